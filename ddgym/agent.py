@@ -1,0 +1,97 @@
+"""The interface of a learner, and what it knows before the first round."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddgym.checks import one_of, whole_number
+from ddgym.domain import Domain, Floats, Interval, Parameter, as_domain, as_parameter, sides
+from ddgym.feedback import MODES, Feedback, is_as_rich
+
+MAX_HORIZON = 10_000_000
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The rules of the game.
+
+    `radius` (w) and `cells` (M, the most cells of one instance) are the theorems' constants. They and
+    `utility_range` are None where unknown. The last `context_size` entries of an observation are the context.
+    """
+
+    domain: Domain
+    horizon: int = 1000
+    feedback: str = "full"
+    utility_range: Interval | None = None
+    radius: float | None = None
+    cells: float | None = None
+    context_size: int = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "domain", as_domain(self.domain))
+        object.__setattr__(self, "horizon", whole_number("horizon", self.horizon, high=MAX_HORIZON))
+        one_of("feedback mode", self.feedback, MODES)
+        if self.utility_range is not None:
+            object.__setattr__(self, "utility_range", as_utility_range(self.utility_range))
+
+    @property
+    def dimension(self) -> int:
+        return len(sides(self.domain))
+
+
+def as_utility_range(utility_range: Interval) -> Interval:
+    """`utility_range` as two finite floats in order."""
+    try:
+        lo, hi = map(float, utility_range)
+    except (TypeError, ValueError):
+        lo = hi = math.nan
+    if not -math.inf < lo <= hi < math.inf:
+        raise ValueError(f"utility_range must be (lo, hi) with finite lo <= hi, not {utility_range!r}")
+    return lo, hi
+
+
+class Agent(ABC):
+    """A learner. Write `act`, `learn` and `recommend`, and `start` if there is state to set up."""
+
+    #: The poorest feedback mode that the agent can learn from.
+    needs: str = "bandit"
+
+    problem: Problem
+    rng: np.random.Generator
+
+    def reset(self, problem: Problem, seed: int | np.random.Generator | None = None) -> None:
+        """Forget everything, and get ready for `problem`."""
+        self._check_mode(problem.feedback)
+        self.problem = problem
+        self.rng = np.random.default_rng(seed)
+        self.start()
+
+    def start(self) -> None:  # noqa: B027 - optional on purpose
+        """Set up the state of one episode, from `self.problem`."""
+
+    @abstractmethod
+    def act(self, observation: Floats | None = None) -> Parameter:
+        """The parameter to play next."""
+
+    def update(self, feedback: Feedback) -> None:
+        """Learn from a round. Feedback that is too poor or not finite is refused, and changes nothing."""
+        if not isinstance(feedback, Feedback):
+            raise TypeError(f"update takes a ddgym.Feedback, such as Feedback(rho, utility), not {feedback!r}")
+        self._check_mode(feedback.mode)
+        if not math.isfinite(feedback.utility):
+            raise ValueError(f"the utility must be finite, not {feedback.utility}")
+        as_parameter(feedback.parameter, self.problem.domain)
+        self.learn(feedback)
+
+    def learn(self, feedback: Feedback) -> None:  # noqa: B027 - optional on purpose
+        """Take in feedback that `update` has checked."""
+
+    @abstractmethod
+    def recommend(self) -> Parameter:
+        """The agent's best guess at the best parameter. Asking does not change what it will play."""
+
+    def _check_mode(self, mode: str) -> None:
+        if not is_as_rich(mode, self.needs):
+            raise ValueError(f"{type(self).__name__} needs {self.needs} feedback, but was given {mode} feedback")

@@ -1,0 +1,175 @@
+"""The dual functions of an episode, packed in flat arrays: all that hindsight needs."""
+
+from array import array
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddgym.domain import Floats, Interval, Parameter
+from ddgym.piecewise import Piecewise, jumps_between
+
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A sequence of functions on one interval.
+
+    Function t owns the pieces offsets[t] to offsets[t + 1]. A piece has its left edge in `starts`, and in `values`
+    a number or, if any function is curved, three coefficients as in `Piecewise`.
+    """
+
+    domain: Interval
+    offsets: Integers
+    starts: Floats
+    values: Floats
+    reciprocal: bool = False
+
+    @staticmethod
+    def of(functions: Iterable[Piecewise]) -> "History":
+        recorder = Recorder()
+        for function in functions:
+            recorder.add(function)
+        return recorder.history()
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, index: int) -> Piecewise:
+        index = range(len(self))[index]
+        pieces = slice(self.offsets[index], self.offsets[index + 1])
+        edges = np.append(self.starts[pieces], self.domain[1])
+        return Piecewise(edges, self.values[pieces], reciprocal=self.reciprocal)
+
+    @cached_property
+    def rounds(self) -> Integers:
+        """The function that each piece belongs to."""
+        return np.repeat(np.arange(len(self)), np.diff(self.offsets))
+
+    @cached_property
+    def total(self) -> Piecewise:
+        """The sum of the functions."""
+        return self.weighted_sum(None)
+
+    @property
+    def best_parameter(self) -> Parameter:
+        return self.total.maximum().parameter
+
+    def weighted_sum(self, weights: Floats | None) -> Piecewise:
+        """The sum with a factor for each function, in O(P log P) for P pieces in all."""
+        order, is_last = self._sorted_pieces
+        columns = self.values.reshape(len(self.starts), -1).T
+        scaled = columns if weights is None else columns * weights[self.rounds]
+        sums = [_exact_running_sum(column, self.offsets[:-1], order, is_last) for column in scaled]
+        edges = np.append(self.starts[order[is_last]], self.domain[1])
+        return Piecewise(edges, sums[0] if len(sums) == 1 else np.column_stack(sums), reciprocal=self.reciprocal)
+
+    @cached_property
+    def _sorted_pieces(self) -> tuple[Integers, NDArray[np.bool_]]:
+        """The pieces by left edge, and which of them is the last with its edge."""
+        order = np.argsort(self.starts)
+        return order, np.append(np.diff(self.starts[order]) > 0, True)
+
+    @cached_property
+    def jumps(self) -> tuple[Floats, Integers]:
+        """The place and the round of each discontinuity, by round and then by place."""
+        is_jump = np.ones(len(self.starts), dtype=bool)
+        if self.values.ndim == 2:
+            is_jump[1:] = jumps_between(self.values[:-1], self.values[1:], self.starts[1:], self.reciprocal)
+        is_jump[self.offsets[:-1]] = False
+        return self.starts[is_jump], self.rounds[is_jump]
+
+    def dispersion(self, radius: float, at_maximizer: bool = False) -> int:
+        """The most rounds with a discontinuity in one open ball, or those in the ball around the best parameter."""
+        if at_maximizer:
+            return len(self.rounds_near(self.best_parameter, radius))
+        places, rounds = self.jumps
+        if len(places) == 0:
+            return 0
+        # A best ball can start just before a jump. So slide the window [x, x + 2w) and count a round only at its
+        # first jump in it: that jump counts for x in (max(the round's previous jump, place - 2w), place].
+        previous = np.where(np.diff(rounds, prepend=-1) == 0, np.roll(places, 1), -np.inf)
+        opens = np.maximum(previous, np.minimum(places - 2 * radius, np.nextafter(places, -np.inf)))
+        closes = np.sort(places)
+        return int((np.searchsorted(np.sort(opens), closes) - np.searchsorted(closes, closes)).max())
+
+    def rounds_near(self, centre: float, radius: float) -> Integers:
+        """The rounds with a discontinuity in the open ball around `centre`."""
+        places, rounds = self.jumps
+        return np.unique(rounds[np.abs(places - centre) < radius])
+
+
+@dataclass(frozen=True, eq=False)
+class BoxHistory:
+    """What is kept of an episode with several parameters.
+
+    `totals` is the total utility at each row of `net`. `sections` holds, for each axis, every round's utility on the
+    line through `best_parameter`. Dispersion counts only jumps on those lines, so it is a lower estimate.
+    """
+
+    net: Floats
+    totals: Floats
+    best_parameter: tuple[float, ...]
+    sections: tuple[History, ...]
+
+    def __len__(self) -> int:
+        return len(self.sections[0])
+
+    def dispersion(self, radius: float, at_maximizer: bool = False) -> int:
+        near = [line.rounds_near(rho, radius) for line, rho in zip(self.sections, self.best_parameter, strict=True)]
+        at_best = len(np.unique(np.concatenate(near)))
+        return at_best if at_maximizer else max(at_best, *(line.dispersion(radius) for line in self.sections))
+
+
+class Recorder:
+    """Builds a `History` one function at a time, at 16 bytes for each flat piece."""
+
+    def __init__(self) -> None:
+        self._offsets, self._starts, self._values = array("q", [0]), array("d"), array("d")
+        self._domain: Interval | None = None
+        self._curved = self._reciprocal = False
+
+    def add(self, function: Piecewise) -> None:
+        self._domain = self._domain or function.domain
+        if function.domain != self._domain:
+            raise ValueError(f"functions on {self._domain} and on {function.domain} cannot be added")
+        if not function.is_step:
+            self._allow_curves(function.reciprocal)
+        self._starts.frombytes(function.edges[:-1].tobytes())
+        self._values.frombytes((function.coefficients if self._curved else function.values).tobytes())
+        self._offsets.append(len(self._starts))
+
+    def _allow_curves(self, reciprocal: bool) -> None:
+        if not self._curved:
+            self._values = array("d", np.pad(np.array(self._values)[:, None], ((0, 0), (0, 2))).tobytes())
+            self._curved, self._reciprocal = True, reciprocal
+        if reciprocal != self._reciprocal:
+            raise ValueError("polynomials in rho and in 1 / rho cannot be added")
+
+    def history(self) -> History:
+        if self._domain is None:
+            raise ValueError("there is no function yet")
+        values = np.array(self._values).reshape((-1, 3) if self._curved else -1)
+        return History(self._domain, np.array(self._offsets), np.array(self._starts), values, self._reciprocal)
+
+
+def _exact_running_sum(values: Floats, firsts: Integers, order: Integers, is_last: NDArray[np.bool_]) -> Floats:
+    """The total after each distinct left edge, summed in two integer limbs.
+
+    Sums of floats would leave a residue wherever a function steps up and later down again, and so break ties.
+    """
+    bits = 61 - len(firsts).bit_length()
+    exponent = int(np.frexp(np.abs(values).max())[1])
+    total = np.zeros(int(is_last.sum()))
+    for shift in (bits - exponent, 2 * bits - exponent):
+        limb = np.rint(np.ldexp(values, shift))
+        values = values - np.ldexp(limb, -shift)
+        whole = limb.astype(np.int64)
+        steps = np.diff(whole, prepend=0)
+        steps[firsts] = whole[firsts]
+        sums = np.cumsum(steps[order])[is_last]
+        total += np.ldexp(sums.astype(float), -shift)
+    return total

@@ -1,0 +1,132 @@
+"""The sum of the dual functions so far and its exact maximum, at O(log T) for each flat piece.
+
+Each node of a treap holds a polynomial still to be added to all below it, and an upper bound on the total below it,
+that polynomial included. With flat pieces the bound is the maximum. With curved ones it can be loose, and finding
+the maximum tightens it along the paths that could still win.
+"""
+
+import math
+
+import numpy as np
+
+from ddgym.domain import Floats, Interval
+from ddgym.jit import kernel
+from ddgym.piecewise import Piecewise
+from ddgym.treap import CUTS, ROOT, Nodes, Treap, close_top, open_top
+
+TOP = 0  # The column of the bound; the coefficients follow it.
+
+
+class RunningTotal:
+    """A sum of `Piecewise` functions that knows its maximum."""
+
+    def __init__(self, domain: Interval) -> None:
+        self._tree = Treap(domain, columns=2)
+        self._reciprocal = False
+        self.best_value = 0.0
+        self.best_parameter = (domain[0] + domain[1]) / 2
+
+    def add(self, function: Piecewise) -> None:
+        tree = self._tree
+        if function.domain != tree.domain:
+            raise ValueError(f"the function's domain is {function.domain}, not {tree.domain}")
+        if not function.is_step and tree.data.shape[1] == 2:
+            tree.data = np.pad(tree.data, ((0, 0), (0, 2)))
+            self._reciprocal = function.reciprocal
+        tree.reserve(len(function))
+        self.best_parameter, self.best_value = _add(
+            tree.keys,
+            tree.children,
+            tree.state,
+            tree.data,
+            function.edges,
+            function.values.reshape(len(function), -1),
+            self._reciprocal,
+        )
+
+
+@kernel
+def _add(
+    keys: Floats, children: Nodes, state: np.ndarray, data: Floats, edges: Floats, values: Floats, reciprocal: bool
+) -> tuple[float, float]:
+    first_new = 2 * state[CUTS]
+    opened, row, joints = open_top(keys, children, state, edges)
+    for node, lo, hi in opened:
+        _push(keys, children, data, node, lo, hi, edges[-1], reciprocal)
+    for position in range(1, len(row)):
+        if row[position][0] > first_new:
+            for column in range(data.shape[1]):
+                data[row[position][0], column] = data[row[position - 1][0], column]
+    for node, piece, lo, hi in row:
+        c1, c2 = (values[piece, 1], values[piece, 2]) if values.shape[1] > 1 else (0.0, 0.0)
+        _raise(data, node, values[piece, 0], c1, c2, lo, hi, edges[-1], reciprocal)
+    for node in close_top(children, state, row, joints):
+        data[node, TOP] = max(data[children[node >> 1, 0], TOP], data[children[node >> 1, 1], TOP])
+    return _maximum(keys, children, state, data, edges[0], edges[-1], reciprocal)
+
+
+@kernel
+def _maximum(
+    keys: Floats, children: Nodes, state: np.ndarray, data: Floats, start: float, end: float, reciprocal: bool
+) -> tuple[float, float]:
+    """Follow the highest bounds to a leaf, whose bound is exact, until that leaf tops every other bound."""
+    while True:
+        path = [0 for _ in range(0)]
+        node, lo, hi = state[ROOT], start, end
+        while not node & 1:
+            _push(keys, children, data, node, lo, hi, end, reciprocal)
+            path.append(node)
+            left, right = children[node >> 1, 0], children[node >> 1, 1]
+            if data[left, TOP] >= data[right, TOP]:
+                node, hi = left, keys[node >> 1]
+            else:
+                node, lo = right, keys[node >> 1]
+        while path:
+            parent = path.pop()
+            data[parent, TOP] = max(data[children[parent >> 1, 0], TOP], data[children[parent >> 1, 1], TOP])
+        if not data[node, TOP] < data[state[ROOT], TOP]:
+            c1, c2 = (data[node, 2], data[node, 3]) if data.shape[1] > 2 else (0.0, 0.0)
+            return _peak(c1, c2, lo, hi, end, reciprocal)[0], data[node, TOP]
+
+
+@kernel
+def _push(
+    keys: Floats, children: Nodes, data: Floats, node: int, lo: float, hi: float, end: float, reciprocal: bool
+) -> None:
+    c1, c2 = (data[node, 2], data[node, 3]) if data.shape[1] > 2 else (0.0, 0.0)
+    _raise(data, children[node >> 1, 0], data[node, 1], c1, c2, lo, keys[node >> 1], end, reciprocal)
+    _raise(data, children[node >> 1, 1], data[node, 1], c1, c2, keys[node >> 1], hi, end, reciprocal)
+    for column in range(1, data.shape[1]):
+        data[node, column] = 0.0
+
+
+@kernel
+def _raise(
+    data: Floats, node: int, c0: float, c1: float, c2: float, lo: float, hi: float, end: float, reciprocal: bool
+) -> None:
+    """Add a polynomial to all of a subtree."""
+    data[node, 1] += c0
+    if data.shape[1] == 2:
+        data[node, TOP] += c0
+        return
+    below = 0.0 if node & 1 else data[node, TOP] - (data[node, 1] - c0)
+    if not node & 1:
+        below -= _peak(data[node, 2], data[node, 3], lo, hi, end, reciprocal)[1]
+    data[node, 2] += c1
+    data[node, 3] += c2
+    data[node, TOP] = below + data[node, 1] + _peak(data[node, 2], data[node, 3], lo, hi, end, reciprocal)[1]
+
+
+@kernel
+def _peak(c1: float, c2: float, lo: float, hi: float, end: float, reciprocal: bool) -> tuple[float, float]:
+    """Where c1 x + c2 x^2 is highest for rho in [lo, hi), and how high. The domain's `end` is included."""
+    last = hi if hi == end else np.nextafter(hi, -math.inf)
+    if c1 == 0 and c2 == 0:
+        return min((lo + hi) / 2, last), 0.0
+    vertex = -2 * c2 / c1 if reciprocal else -c1 / (2 * c2)
+    place, height = lo, -math.inf
+    for rho in (lo, min(max(vertex, lo), last), last):
+        x = 1 / rho if reciprocal else rho
+        if x * (c1 + x * c2) > height:
+            place, height = rho, x * (c1 + x * c2)
+    return place, height
