@@ -1,0 +1,60 @@
+"""The command line."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+import click
+
+from ddgym import __version__
+from ddgym.checks import one_of
+from ddgym.sweep.errors import describe
+
+# Each command's module is imported only when the command is used, which keeps starts quick.
+_COMMANDS = {
+    "list": "listing:list_command",
+    "run": "sweeps:run",
+    "experiment": "sweeps:experiment",
+    "report": "sweeps:report",
+    "tune": "tune:tune",
+}
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        module, _, name = _COMMANDS[one_of("command", cmd_name, _COMMANDS)].partition(":")
+        command: click.Command = getattr(importlib.import_module(f".{module}", __name__), name)
+        return command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__)
+def _ddgym() -> None:
+    """Learn an algorithm's parameter online, with exact regret and dispersion."""
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. An error is one line; DDGYM_DEBUG=1 shows its traceback."""
+    try:
+        return _ddgym.main(args, prog_name="ddgym", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        return 0
+    except click.Abort:
+        return _fail("interrupted", _INTERRUPTED)
+    except click.ClickException as error:
+        return _fail(error.format_message(), error.exit_code)
+    except Exception as error:
+        if os.environ.get("DDGYM_DEBUG"):
+            raise
+        return _fail(describe(error), 1)
+
+
+def _fail(message: str, status: int) -> int:
+    print("ddgym:", " ".join(message.split("\n")), file=sys.stderr)
+    return status

@@ -1,0 +1,114 @@
+"""Flags for an env's options, derived from its signature, and the command class that takes them."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from ddgym.checks import one_of
+from ddgym.registry import env_class, options_of
+
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+class EnvCommand(click.Command):
+    """A command whose first argument is an env's id. It leaves the env's flags in `context.args`, and its help lists
+    them."""
+
+    allow_extra_args = True
+    ignore_unknown_options = True
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        # --help is answered before any argument is read, so the id is noted here.
+        if args and not args[0].startswith("-"):
+            ctx.meta["env"] = args[0]
+        return super().parse_args(ctx, args)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        super().format_epilog(ctx, formatter)
+        formatter.write_paragraph()
+        env_id = ctx.meta.get("env")
+        if env_id is None:
+            formatter.write_text(f"The env's options are flags too: see {ctx.command_path} DDKnapsack-v0 --help.")
+            return
+        own = {name for parameter in self.params for name in parameter.opts}
+        options = options_of(env_class(env_id)).items()
+        with formatter.section(f"Options of {env_id}, with their defaults"):
+            formatter.write_dl([_help_row(name, default) for name, default in options if _flag(name) not in own])
+
+
+def parse_env_flags(env_id: str, args: Sequence[str]) -> dict[str, Any]:
+    """The options that flags such as `--n-items 100 --domain 0 2 --context` stand for. Several values give a list."""
+    defaults = options_of(env_class(env_id))
+    flags = {_flag(name): name for name in defaults}
+    negations = {_flag(f"no_{name}"): name for name, default in defaults.items() if isinstance(default, bool)}
+    options: dict[str, Any] = {}
+    for flag, texts in _group(args).items():
+        if flag not in flags and flag not in negations:
+            one_of(f"option of {env_id}", flag, [*flags, *negations, *_command_flags()])
+        if flag in flags:
+            options[flags[flag]] = _option_value(flag, texts, defaults[flags[flag]])
+        elif texts:
+            raise ValueError(f"{flag} takes no value, but {texts[0]!r} follows it")
+        else:
+            options[negations[flag]] = False
+    return options
+
+
+def parse_value(text: str) -> Any:
+    """The number, truth value or JSON list that `text` spells; otherwise the text itself."""
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    for read in (int, float, json.loads):
+        try:
+            return read(text)
+        except ValueError:
+            continue
+    return text
+
+
+def _group(args: Sequence[str]) -> dict[str, list[str]]:
+    """The words after each flag. A repeated flag adds to its words."""
+    groups: dict[str, list[str]] = {}
+    texts: list[str] | None = None
+    for word in args:
+        if word.startswith("--"):
+            name, has_value, value = word.partition("=")
+            texts = groups.setdefault(name.replace("_", "-"), [])
+            texts += [value] if has_value else []
+        elif texts is None:
+            raise ValueError(f"unexpected argument {word!r}; an option looks like --horizon 100")
+        else:
+            texts.append(word)
+    return groups
+
+
+def _option_value(flag: str, texts: list[str], default: Any) -> Any:
+    if not texts:
+        if isinstance(default, bool):
+            return True
+        raise ValueError(f"{flag} needs a value")
+    if flag == "--instances":
+        return texts
+    values = texts if isinstance(default, str) else [parse_value(text) for text in texts]
+    if flag == "--domain" and len(values) > 2:
+        return [values[start : start + 2] for start in range(0, len(values), 2)]
+    return values[0] if len(values) == 1 else values
+
+
+def _command_flags() -> list[str]:
+    context = click.get_current_context(silent=True)
+    parameters = context.command.params if context else []
+    return [name for parameter in parameters for name in parameter.opts if name.startswith("--")]
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _help_row(name: str, default: Any) -> tuple[str, str]:
+    if isinstance(default, bool):
+        return f"{_flag(name)} / {_flag(f'no_{name}')}", "on" if default else "off"
+    shown = " ".join(map(str, default)) if isinstance(default, tuple | list) else str(default)
+    return f"{_flag(name)} VALUE", "" if default is None else shown
