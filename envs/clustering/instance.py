@@ -1,0 +1,140 @@
+"""Points to be clustered, given by coordinates or by their distances."""
+
+from functools import cached_property
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ddgym.checks import whole_number
+from ddgym.domain import Floats
+
+Ints: TypeAlias = NDArray[np.int64]
+
+MAX_POINTS = 5_000  # In one distance matrix. A data set that is only sub-sampled may be larger.
+MAX_MAGNITUDE = 1e100  # Sums of squared distances stay finite.
+
+
+class ClusteringInstance:
+    """`points` of shape (n, d), or a symmetric matrix of `distances`, to be split into `k` clusters.
+
+    `labels` holds each point's true class, as numbers or text. They are kept as 0, 1, ... in their sorted order, and
+    `k` defaults to their number. Arrays are copied and read-only.
+
+    >>> instance = ClusteringInstance(points=[[0, 0], [3, 4], [3, 5]], labels=["near", "far", "far"])
+    >>> instance.k, instance.labels.tolist(), instance.distances[0, 1].item()
+    (2, [1, 0, 0], 5.0)
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike | None = None,
+        distances: ArrayLike | None = None,
+        labels: ArrayLike | None = None,
+        k: int | None = None,
+    ) -> None:
+        if (points is None) == (distances is None):
+            raise ValueError("give either points or distances, and not both")
+        self.points = None if points is None else _as_points(points)
+        if distances is not None:
+            self.distances = as_distances(distances)
+        self.n_points = len(self.distances if self.points is None else self.points)
+        self.labels = None if labels is None else _as_labels(labels, self.n_points)
+        self.n_classes = 0 if self.labels is None else int(self.labels.max()) + 1
+        if k is None and labels is None:
+            raise ValueError("give labels, or the number of clusters k")
+        self.k = whole_number("k", self.n_classes if k is None else k)
+        if self.k > self.n_points:
+            raise ValueError(f"{self.n_points} points cannot form k = {self.k} clusters")
+
+    @cached_property
+    def distances(self) -> Floats:
+        """The (n, n) matrix that was given, or else the Euclidean distances between the points."""
+        return self.measured("euclidean")
+
+    def measured(self, metric: str) -> Floats:
+        """The (n, n) distances between the points, by a metric of SciPy's `pdist`."""
+        from scipy.spatial.distance import pdist, squareform  # Slow to import, and matrices do not need it.
+
+        check_size(self.n_points)
+        return _frozen(squareform(pdist(self.points, metric)))
+
+    def subset(self, rows: Ints) -> "ClusteringInstance":
+        """The instance of some of the points. Unless `k` was set apart from the labels, it follows them."""
+        labels = None if self.labels is None else self.labels[rows]
+        k = None if self.k == self.n_classes else self.k
+        if self.points is None:
+            return ClusteringInstance(distances=self.distances[np.ix_(rows, rows)], labels=labels, k=k)
+        return ClusteringInstance(points=self.points[rows], labels=labels, k=k)
+
+    def _arguments(self) -> tuple[Any, ...]:
+        """What the constructor needs to make this instance again."""
+        return self.points, self.distances if self.points is None else None, self.labels, self.k
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
+        return type(self), self._arguments()
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, ClusteringInstance) or type(other) is not type(self):
+            return NotImplemented
+        return all(map(np.array_equal, self._arguments(), other._arguments()))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.n_points} points, {self.n_classes} classes, k = {self.k}>"
+
+
+def check_size(n_points: int) -> None:
+    """Refuse more points than a distance matrix may have."""
+    if n_points > MAX_POINTS:
+        raise ValueError(f"{n_points:,} points are over the limit of {MAX_POINTS:,} for one instance; sub-sample them")
+
+
+def as_distances(distances: ArrayLike) -> Floats:
+    """A checked, read-only copy of a distance matrix. Asymmetry from rounding is averaged away."""
+    matrix = _as_floats("distances", distances)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"distances must be a square matrix, not of shape {matrix.shape}")
+    check_size(len(matrix))
+    if matrix.min() < 0:
+        raise ValueError(f"distances must not be negative, but one is {matrix.min():g}")
+    rounding = 1e-7 * matrix.max()
+    if matrix.diagonal().max() > rounding:
+        raise ValueError("the distance from a point to itself must be 0; are these similarities?")
+    if np.abs(matrix - matrix.T).max() > rounding:
+        raise ValueError("distances must be symmetric")
+    np.fill_diagonal(matrix, 0)
+    return _frozen((matrix + matrix.T) / 2)
+
+
+def _as_points(points: ArrayLike) -> Floats:
+    array = _as_floats("points", points)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"points must have the shape (n, d), not {array.shape}")
+    return _frozen(array.reshape(len(array), -1))
+
+
+def _as_floats(name: str, values: ArrayLike) -> Floats:
+    try:
+        array = np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be numbers, in rows of equal length") from None
+    if array.size == 0:
+        raise ValueError(f"there are no {name}")
+    if not np.abs(array).max() <= MAX_MAGNITUDE:
+        raise ValueError(f"{name} must be finite, and at most {MAX_MAGNITUDE:g} in size")
+    return array
+
+
+def _as_labels(labels: ArrayLike, n_points: int) -> Ints:
+    array = np.asarray(labels)
+    if array.shape != (n_points,):
+        raise ValueError(f"{n_points} points need {n_points} labels, not an array of shape {array.shape}")
+    if array.dtype.kind in "fO" and any(label is None or label != label for label in array.tolist()):
+        raise ValueError("a label is missing (None or NaN)")
+    names = array.astype(str) if array.dtype.kind == "O" else array
+    return _frozen(np.unique(names, return_inverse=True)[1].astype(np.int64))
+
+
+def _frozen(array: NDArray[Any]) -> NDArray[Any]:
+    array.setflags(write=False)
+    return array

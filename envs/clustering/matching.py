@@ -1,0 +1,65 @@
+"""Agreement between clusters and true classes, under the best matching of the two."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ddgym.jit import kernel
+
+from .instance import Ints
+
+_UNREACHED = 1 << 60
+
+
+def hamming_accuracy(clusters: ArrayLike, labels: ArrayLike) -> float:
+    """1 minus the Hamming error: the share of points whose cluster is matched to their class. Both count from 0.
+
+    >>> hamming_accuracy([1, 1, 0, 0], [0, 0, 0, 1])
+    0.75
+    """
+    clusters, labels = np.asarray(clusters), np.asarray(labels)
+    size = max(clusters.max(), labels.max()) + 1
+    counts = np.zeros((size, size), dtype=np.int64)
+    np.add.at(counts, (clusters, labels), 1)
+    return best_matching(counts) / len(labels)
+
+
+@kernel
+def best_matching(counts: Ints) -> int:
+    """The greatest sum of a square table with one entry from each row and column, by the Hungarian method.
+
+    SciPy has this too, but kernels cannot call it.
+    """
+    size = len(counts)
+    work = np.zeros((6, size + 1), np.int64)
+    row_price, column_price, owner, slack, came_from, seen = work[0], work[1], work[2], work[3], work[4], work[5]
+    for column in range(size):
+        owner[column] = -1
+    for row in range(size):
+        column = size  # A spare column holds the new row until a path frees a real one.
+        owner[column] = row
+        for other in range(size + 1):
+            slack[other], seen[other] = _UNREACHED, 0
+        while owner[column] >= 0:
+            seen[column] = 1
+            current, step, nearest = owner[column], _UNREACHED, 0
+            for other in range(size):
+                if not seen[other]:
+                    reduced = -counts[current, other] - row_price[current] - column_price[other]
+                    if reduced < slack[other]:
+                        slack[other], came_from[other] = reduced, column
+                    if slack[other] < step:
+                        step, nearest = slack[other], other
+            for other in range(size + 1):
+                if seen[other]:
+                    row_price[owner[other]] += step
+                    column_price[other] -= step
+                else:
+                    slack[other] -= step
+            column = nearest
+        while column != size:
+            owner[column] = owner[came_from[column]]
+            column = came_from[column]
+    total = 0
+    for column in range(size):
+        total += counts[owner[column], column]
+    return total

@@ -1,0 +1,95 @@
+"""Streams made of users' data: sub-samples of a data set, or whole instances replayed."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ddgym.bounds import Bounds
+from ddgym.checks import flag, whole_number
+from ddgym.family import Family
+from ddgym.files import find_files
+from ddgym.stream import Replay, Stream
+
+from .instance import MAX_POINTS, ClusteringInstance, Ints
+from .reader import file_pair, read_points
+
+
+class Subsamples(Replay[ClusteringInstance]):
+    """Each round, up to `n_classes` random classes of a data set, and up to `n_points` random points of those.
+
+    The classes get equal shares, as far as their sizes allow. Several data sets take turns, by `order`.
+    """
+
+    def __init__(
+        self, data_sets: Sequence[ClusteringInstance], n_points: int = 40, n_classes: int = 4, order: str = "shuffle"
+    ) -> None:
+        super().__init__(data_sets, order)
+        self.n_classes = whole_number("n_classes", n_classes)
+        self.n_points = whole_number("n_points", n_points, high=MAX_POINTS)
+        for data in data_sets:
+            clusters = min(data.k, self.n_classes) if data.k == data.n_classes else data.k
+            if self.n_points < clusters:
+                raise ValueError(f"n_points = {n_points} is too few for {clusters} clusters")
+
+    def draw(self, rng: np.random.Generator) -> ClusteringInstance:
+        data = super().draw(rng)
+        groups = [np.arange(data.n_points)]
+        if data.labels is not None:
+            # A k that was set apart from the labels may need the points of every class.
+            count = min(self.n_classes, data.n_classes) if data.k == data.n_classes else data.n_classes
+            groups = [np.flatnonzero(data.labels == label) for label in rng.permutation(data.n_classes)[:count]]
+        return data.subset(np.sort(_equal_shares(groups, self.n_points, rng)))
+
+    def bounds(self, family: Family[ClusteringInstance]) -> Bounds:
+        """What the family says of one sub-sample of each data set."""
+        rng = np.random.default_rng(0)
+        samples = (Subsamples([data], self.n_points, self.n_classes).draw(rng) for data in self.instances)
+        return Bounds.union(family.bounds(sample) for sample in samples)
+
+
+def _equal_shares(groups: list[Ints], total: int, rng: np.random.Generator) -> Ints:
+    """Up to `total` members of `groups`. What a small group cannot give comes from the larger ones."""
+    chosen = []
+    for position, group in enumerate(sorted(groups, key=len)):
+        chosen.append(rng.choice(group, min(len(group), total // (len(groups) - position)), replace=False))
+        total -= len(chosen[-1])
+    return np.concatenate(chosen)
+
+
+def data_stream(
+    instances: Any,
+    *,
+    n_points: int,
+    n_classes: int,
+    subsample: bool | None = None,
+    order: str = "shuffle",
+    **reading: Any,
+) -> Any:
+    """The stream for an env's `instances`; `reading` holds the options of `read_points`.
+
+    By default one labelled data set is sub-sampled, unless it is an instance in a list; the rest is replayed whole.
+    A stream, or a function of a generator, comes back as it is.
+    """
+    if isinstance(instances, Stream) or callable(instances):
+        return instances
+    is_list = isinstance(instances, Iterable) and not isinstance(instances, str | os.PathLike)
+    entries = list(instances) if is_list else [instances]
+    data_sets = [data for entry in entries for data in _data_sets(entry, reading)]
+    if subsample is None:
+        is_listed = is_list and any(isinstance(entry, ClusteringInstance) for entry in entries)
+        subsample = len(data_sets) == 1 and data_sets[0].labels is not None and not is_listed
+    if flag("subsample", subsample):
+        return Subsamples(data_sets, n_points, n_classes, order)
+    return Replay(data_sets, order)
+
+
+def _data_sets(entry: Any, reading: dict[str, Any]) -> list[ClusteringInstance]:
+    if isinstance(entry, ClusteringInstance):
+        return [entry]
+    if not isinstance(entry, str | os.PathLike):
+        raise ValueError(f"instances must be paths or ClusteringInstance objects, not {type(entry).__name__}")
+    # Both files of a pair stand for one data set.
+    files = {file_pair(file) or file: file for file in reversed(find_files(entry))}
+    return [read_points(file, **reading) for file in sorted(files.values())]
