@@ -1,0 +1,7 @@
+"""The reserve price of a second-price auction."""
+
+from .family import SecondPriceAuction
+from .instance import AuctionInstance
+from .reader import read_bids
+
+__all__ = ["AuctionInstance", "SecondPriceAuction", "read_bids"]

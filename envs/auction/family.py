@@ -1,0 +1,87 @@
+"""Second-price auctions, indexed by their reserve price."""
+
+import math
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ddgym.bounds import Bounds
+from ddgym.domain import Domain, Floats, Interval, sides
+from ddgym.family import Family
+from ddgym.files import load_instances
+from ddgym.piecewise import Piecewise
+
+from .instance import AuctionInstance
+from .reader import read_bids
+
+
+class Sale(NamedTuple):
+    """The winner's index and what they pay; None and 0 if the item stays unsold."""
+
+    winner: int | None
+    price: float
+
+
+class SecondPriceAuction(Family[AuctionInstance]):
+    """The highest bidder wins if the bid reaches the reserve rho, and pays the larger of rho and the second bid.
+
+    The utility is the revenue: flat up to the second bid, then rho up to the highest, then 0.
+
+    >>> SecondPriceAuction(domain=(0, 10)).dual(AuctionInstance([3, 8, 5]))([2, 6, 8, 9]).tolist()
+    [5.0, 6.0, 8.0, 0.0]
+    """
+
+    feature_names = ("log(1 + bidders)",)  # The bids are sealed, so they are no part of the context.
+
+    def __init__(self, domain: Domain = (0.0, 1.0)) -> None:
+        super().__init__(domain)
+
+    @classmethod
+    def covering(cls, instances: Any) -> Self:
+        """The auctions with reserves from 0 to the highest bid in `instances`, which may be files."""
+        auctions = load_instances(instances, read_bids)
+        return cls((0.0, max((_checked(auction).highest for auction in auctions), default=0.0) or 1.0))
+
+    def check_domain(self, domain: Domain) -> Domain:
+        if len(sides(domain)) > 1 or domain[0] < 0:
+            raise ValueError(f"the domain must be one interval of reserve prices, none negative, not {domain}")
+        return domain
+
+    def solve(self, instance: AuctionInstance, rho: float) -> Sale:
+        if not instance.bids or instance.highest < rho:
+            return Sale(None, 0.0)
+        return Sale(instance.bids.index(instance.highest), max(instance.second, float(rho)))
+
+    def utility(self, instance: AuctionInstance, rho: float) -> float:
+        return self.solve(instance, rho).price
+
+    def cell(self, instance: AuctionInstance, rho: float) -> Interval:
+        return self.reveal(instance, rho)[1].domain
+
+    def reveal(self, instance: AuctionInstance, rho: float) -> tuple[float, Piecewise]:
+        # The three pieces are the cells, and a run has already found the two bids that end them.
+        return self.utility(instance, rho), self.dual(instance).piece(rho)
+
+    def dual(self, instance: AuctionInstance) -> Piecewise:
+        lo, hi = self.domain
+        unsold = math.nextafter(instance.highest, math.inf)  # A bid equal to the reserve still buys.
+        binding = instance.second if instance.second < instance.highest else unsold
+        edges = (lo, min(max(binding, lo), hi), min(max(unsold, lo), hi), hi)
+        return Piecewise(edges, ((instance.second, 0, 0), (0, 1, 0), (0, 0, 0)))
+
+    def bounds(self, instance: AuctionInstance) -> Bounds:
+        most = max(_checked(instance).second, min(instance.highest, self.domain[1]))
+        return Bounds(utility=(0.0, most), cells=3)
+
+    def features(self, instance: AuctionInstance) -> Floats:
+        return np.array([math.log1p(len(instance.bids))])
+
+    def read(self, path: Path) -> list[AuctionInstance]:
+        return read_bids(path)
+
+
+def _checked(instance: Any) -> AuctionInstance:
+    if not isinstance(instance, AuctionInstance):
+        raise ValueError(f"an auction takes an AuctionInstance(bids), not a {type(instance).__name__}")
+    return instance

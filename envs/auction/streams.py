@@ -1,0 +1,25 @@
+"""The default stream of auctions."""
+
+import numpy as np
+
+from ddgym.bounds import Bounds
+from ddgym.checks import real_number, whole_number
+from ddgym.family import Family
+from ddgym.stream import Stream
+
+from .instance import MAX_BIDDERS, AuctionInstance
+
+
+class UniformBids(Stream[AuctionInstance]):
+    """From 1 to `max_bidders` bids, each uniform on [1 - 1 / smoothness, 1]."""
+
+    def __init__(self, max_bidders: int, smoothness: float) -> None:
+        self.max_bidders = whole_number("max_bidders", max_bidders, high=MAX_BIDDERS)
+        self.smoothness = real_number("smoothness", smoothness, low=1)
+
+    def draw(self, rng: np.random.Generator) -> AuctionInstance:
+        return AuctionInstance(1 - rng.random(rng.integers(self.max_bidders) + 1) / self.smoothness)
+
+    def bounds(self, family: Family[AuctionInstance]) -> Bounds:
+        # The one jump is at the highest bid, whose density is at most the sum of the bids' densities.
+        return Bounds(utility=(0.0, 1.0), cells=3, density=self.max_bidders * self.smoothness, size=self.max_bidders)
