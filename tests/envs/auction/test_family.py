@@ -64,7 +64,7 @@ def test_the_comparator_is_the_best_bid_taken_as_a_reserve():
     totals = {reserve: sum(slow_revenue(bids, reserve) for bids in auctions) for reserve in range(40)}
     assert env.unwrapped.family.domain == (0, max(map(max, auctions)))
     assert result.regret[-1] + result.rewards.sum() == pytest.approx(max(totals.values()))
-    assert totals[result.best_parameter] == max(totals.values())
+    assert result.best_parameter == pytest.approx(max(totals, key=totals.get))
 
 
 def test_the_default_stream_has_myersons_reserve():
