@@ -1,0 +1,28 @@
+"""The check of the values, sizes and weights that users put in instances."""
+
+from typing import Any
+
+import numpy as np
+
+from ddgym.domain import Floats
+
+MAX_AMOUNT = 1e150  # Sums over items and rounds, and their squares, stay far from overflow.
+
+
+def as_amounts(name: str, numbers: Any, limit: int) -> Floats:
+    """A read-only float64 copy of `numbers`, refused unless they are 1 to `limit` finite numbers, none negative."""
+    try:
+        amounts = np.array(numbers, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name} must be a list of numbers") from None
+    if amounts.ndim != 1 or len(amounts) == 0:
+        raise ValueError(f"{name} must be a flat list of at least one number, not of shape {amounts.shape}")
+    if len(amounts) > limit:
+        raise ValueError(f"there are {len(amounts):,} {name}, over the limit of {limit:,}")
+    if not (amounts.min() >= 0 and amounts.max() <= MAX_AMOUNT):
+        index = np.flatnonzero(~((amounts >= 0) & (amounts <= MAX_AMOUNT)))[0]
+        raise ValueError(
+            f"{name} must be finite, not negative and at most {MAX_AMOUNT:g}, but {name}[{index}] is {amounts[index]}"
+        )
+    amounts.setflags(write=False)
+    return amounts

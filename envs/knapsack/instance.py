@@ -1,0 +1,51 @@
+"""A knapsack instance."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ddgym.checks import real_number
+from ddgym.domain import Floats
+
+from ..amounts import MAX_AMOUNT, as_amounts
+
+MAX_ITEMS = 1_000_000
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class KnapsackInstance:
+    """Items with a value and a size each, and a capacity. Zeros, and items that cannot fit, are allowed."""
+
+    values: Floats
+    sizes: Floats
+    capacity: float
+
+    def __init__(self, values: ArrayLike, sizes: ArrayLike, capacity: float) -> None:
+        values, sizes = as_amounts("values", values, MAX_ITEMS), as_amounts("sizes", sizes, MAX_ITEMS)
+        if len(values) != len(sizes):
+            raise ValueError(f"there are {len(values)} values but {len(sizes)} sizes")
+        vars(self).update(values=values, sizes=sizes, capacity=real_number("capacity", capacity, 0, MAX_AMOUNT))
+
+    @classmethod
+    def _unchecked(cls, values: Floats, sizes: Floats, capacity: float) -> Self:
+        """Adopt a stream's read-only arrays, since checking them would cost more than drawing them."""
+        instance = cls.__new__(cls)
+        vars(instance).update(values=values, sizes=sizes, capacity=capacity)
+        return instance
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, KnapsackInstance):
+            return NotImplemented
+        return (
+            self.capacity == other.capacity
+            and np.array_equal(self.values, other.values)
+            and np.array_equal(self.sizes, other.sizes)
+        )
+
+    def __hash__(self) -> int:
+        return hash((len(self.values), float(self.values.sum()), self.capacity))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.values, self.sizes, self.capacity)

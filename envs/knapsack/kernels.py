@@ -1,0 +1,174 @@
+"""The greedy for knapsack, compiled: one run, the cell and the dual function.
+
+A packed set stays the greedy's answer while every rejected item stays behind the packed items that shut it out. The
+sweep jumps from one such overtaking to the next, and never visits the crossings among packed items, among rejected
+ones, or of an item that could not fit anyway.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ddgym.domain import Floats
+from ddgym.jit import kernel
+
+from ..scores import AT, BOTTOM, GRID, LEFT, RIGHT, Flags, Integers, crossing, lead, resized, round_logs, same, total
+
+# Sizes are counted in whole units, 2^59 to 2^60 to the capacity, so that what fits does not depend on the order of
+# adding. The allowance lets sizes that fill it exactly as decimals (0.1 + 0.2 of 0.3) do so as doubles.
+_UNIT_BITS = 60
+_ALLOWANCE_BITS = 52
+
+
+class _Items(NamedTuple):
+    log_values: Floats
+    log_sizes: Floats
+    units: Integers
+    room: int
+    order: Integers  # Best first, at the last rho that was run.
+    packed: Flags
+    scratch: Integers
+
+
+@kernel
+def _prepare(values: Floats, sizes: Floats, capacity: float) -> _Items:
+    n = len(values)
+    log_values, log_sizes = np.empty(n), np.empty(n)
+    units, order = np.empty(n, np.int64), np.empty(n, np.int64)
+    exponent = max(math.frexp(capacity)[1], -900)
+    scale = math.ldexp(1.0, _UNIT_BITS - exponent)
+    room = int(capacity * scale)
+    room += room >> _ALLOWANCE_BITS
+    for item in range(n):
+        value, size = values[item], sizes[item]
+        order[item] = item
+        units[item] = int(size * scale) if size <= capacity else room + 1
+        # An item of size 0 is packed wherever it stands, and one over the capacity never is.
+        competes = value > 0 and 0 < size <= capacity
+        log_values[item] = math.log(value) if competes else BOTTOM
+        log_sizes[item] = math.log(size) if competes else 0.0
+    round_logs(log_values, log_sizes)
+    return _Items(log_values, log_sizes, units, room, order, np.empty(n, np.bool_), np.empty(n, np.int64))
+
+
+@kernel
+def _run(items: _Items, rho: float, side: float) -> None:
+    """Sort the items at rho and pack them. The merge sort is stable, and takes linear time if little has moved."""
+    a, b, units, room, order, packed, waiting = items
+    n, width = len(order), 1
+    while width < n:
+        for middle in range(width, n, 2 * width):
+            right, stop, first = middle, min(middle + width, n), order[middle]
+            out = middle
+            while out > middle - width:
+                other = order[out - 1]
+                if lead(a[first] - a[other], b[first] - b[other], rho, side, GRID) <= 0:
+                    break
+                out -= 1
+                waiting[out] = other
+            left = out
+            while left < middle:
+                i, j = waiting[left], order[min(right, stop - 1)]
+                overtakes = right < stop and lead(a[j] - a[i], b[j] - b[i], rho, side, GRID) > 0
+                order[out] = j if overtakes else i
+                out, left, right = out + 1, left + 1 - overtakes, right + overtakes
+        width *= 2
+    for position in range(n):
+        item = order[position]
+        packed[item] = units[item] <= room
+        room -= units[item] * packed[item]
+
+
+@kernel
+def _next_overtaking(items: _Items, end: float) -> float:
+    """After a run, the first rho at which a rejected item passes a packed one that shuts it out; at most `end`.
+
+    The packed items are taken in streaks. The rivals of a streak are the rejected items that fitted before it began.
+    """
+    a, b, units, room, order, packed, rivals = items
+    count = 0
+    for position in range(len(order)):
+        rivals[count] = order[position]
+        count += not packed[order[position]]
+    stop = 0
+    while True:
+        before, count = count, 0
+        for index in range(before):
+            rivals[count] = rivals[index]
+            count += units[rivals[index]] <= room
+        if count == 0:
+            return end
+        start, weakest = stop, -1
+        while order[stop] != rivals[0]:
+            if packed[order[stop]]:
+                weakest = order[stop]
+                room -= units[weakest]
+            stop += 1
+        # Lines that are in order at both ends of a stretch are so inside it. Shorten the stretch to where a rival
+        # passes the streak's weakest item, until that item is also the weakest at the far end.
+        checked = -1
+        while weakest != checked:
+            checked = weakest
+            for index in range(count):
+                value_gap, size_gap = a[weakest] - a[rivals[index]], b[weakest] - b[rivals[index]]
+                if lead(value_gap, size_gap, end, LEFT, GRID) < 0:
+                    end = crossing(value_gap, size_gap, GRID)
+            for position in range(start, stop):
+                item = order[position]
+                if packed[item] and lead(a[item] - a[weakest], b[item] - b[weakest], end, LEFT, GRID) < 0:
+                    weakest = item
+
+
+@kernel
+def _reach(items: _Items, packed: Flags, rho: float, end: float) -> float:
+    """How far to the right of rho the greedy packs `packed`."""
+    while rho < end:
+        _run(items, rho, RIGHT)
+        if not same(items.packed, packed):
+            return rho
+        rho = _next_overtaking(items, end)
+    return end
+
+
+@kernel
+def pack(values: Floats, sizes: Floats, capacity: float, rho: float) -> tuple[float, Flags]:
+    """One plain run: the packed value, and which items are packed."""
+    items = _prepare(values, sizes, capacity)
+    _run(items, rho, AT)
+    return total(values, items.packed), items.packed
+
+
+@kernel
+def reveal(
+    values: Floats, sizes: Floats, capacity: float, rho: float, lo: float, hi: float
+) -> tuple[float, float, float, float]:
+    """The utility at rho, the ends of its cell within [lo, hi], and the utility inside the cell."""
+    items = _prepare(values, sizes, capacity)
+    _run(items, rho, AT)
+    utility = total(values, items.packed)
+    _run(items, rho, RIGHT if rho < hi else LEFT)
+    packed = items.packed.copy()
+    right = _reach(items, packed, rho, hi)
+    for item in range(len(values)):  # With rho and the log-sizes negated, left is right.
+        items.log_sizes[item] *= -1
+    return utility, 0.0 - _reach(items, packed, -rho, -lo), right, total(values, packed)
+
+
+@kernel
+def dual(values: Floats, sizes: Floats, capacity: float, lo: float, hi: float, limit: int) -> tuple[Floats, Floats]:
+    """The edges and values of the dual function on [lo, hi], given up after more than `limit` pieces."""
+    items = _prepare(values, sizes, capacity)
+    edges, utilities = np.empty(64), np.empty(64)
+    count, rho = 0, lo
+    while rho < hi and count <= limit:
+        _run(items, rho, RIGHT)
+        utility = total(values, items.packed)
+        if count == 0 or utility != utilities[count - 1]:
+            edges[count], utilities[count] = rho, utility
+            count += 1
+            if count == len(edges):
+                edges, utilities = resized(edges, 2 * count), resized(utilities, 2 * count)
+        rho = _next_overtaking(items, hi)
+    edges[count] = hi
+    return resized(edges, count + 1), resized(utilities, count)
