@@ -7,6 +7,7 @@ import numpy as np
 from ddgym.domain import Floats
 
 MAX_AMOUNT = 1e150  # Sums over items and rounds, and their squares, stay far from overflow.
+MAX_SMOOTHNESS = 1e12  # Narrower noise would be lost in the rounding of doubles.
 
 
 def as_amounts(name: str, numbers: Any, limit: int) -> Floats:

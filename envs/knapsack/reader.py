@@ -1,6 +1,5 @@
 """Knapsack files, told apart by content."""
 
-
 from ddgym.files import PathLike, read_text
 from ddgym.rows import split_rows
 

@@ -6,38 +6,70 @@ import numpy as np
 
 from ddgym.bounds import Bounds
 from ddgym.checks import real_number, whole_number
+from ddgym.domain import Floats
 from ddgym.family import Family
 from ddgym.stream import Stream
 
-from ..amounts import MAX_AMOUNT
+from ..amounts import MAX_AMOUNT, MAX_SMOOTHNESS
 from .family import most_cells
 from .instance import MAX_ITEMS, KnapsackInstance
 
-_SIZES = (1.0, 10.0)
+_RANGES = np.array(((0.0, 1.0), (1.0, 10.0)))  # Of values and of sizes.
 _BASE_SEED = 0  # The base instance is part of the problem, so it is the same for every episode and seed.
 
+# The kinds of item in each regime of the shifting stream, as (least size, greatest size, greatest value). The first
+# kind fills the knapsack. The others leave a gap that nothing fits, and outscore it outside the given range of rho.
+_REGIMES = (
+    ((46, 50, 1.0), (26, 29, 0.7)),  # Below 0.6.
+    ((23, 25, 0.5), (28, 30, 0.76)),  # Above 2.1.
+    ((23, 25, 0.5), (34, 37, 0.67), (17, 19, 0.34)),  # From 0.75 to 1.3.
+    ((23, 25, 0.5), (33, 35, 0.82), (17.5, 19.5, 0.29)),  # From 1.4 to 2.
+)
+_REGIME_CAPACITY = 50.0
+_REGIME_VALUE_SPREAD = 0.2
 
-class SmoothedKnapsack(Stream[KnapsackInstance]):
-    """Sizes uniform on [1, 10], and each value uniform on an interval of width 1 / smoothness inside (0, 1]."""
 
-    def __init__(self, n_items: int = 50, capacity: float = 50, smoothness: float = 1) -> None:
-        self.n_items = whole_number("n_items", n_items, high=MAX_ITEMS)
-        self.capacity = real_number("capacity", capacity, _SIZES[0], MAX_AMOUNT)
-        self.smoothness = real_number("smoothness", smoothness, 1, 1e12)
-        base = np.random.default_rng(_BASE_SEED).random((2, self.n_items))
-        width = 1 / self.smoothness
-        ones = np.ones(self.n_items)
-        self._offsets = np.stack((1 - (1 - width) * base[0], _SIZES[0] * ones))
-        self._spans = np.stack((-width * ones, (_SIZES[1] - _SIZES[0]) * ones))
+class UniformItems(Stream[KnapsackInstance]):
+    """Each item's value and size are independent, and uniform on (high - width, high].
+
+    `highs` and `widths` have a row for the values and one for the sizes.
+    """
+
+    def __init__(self, highs: Floats, widths: Floats, capacity: float) -> None:
+        self._highs, self._widths, self._capacity = highs, widths, capacity
 
     def draw(self, rng: np.random.Generator) -> KnapsackInstance:
-        items = rng.random(self._spans.shape)
-        items *= self._spans
-        items += self._offsets
+        items = self._highs - self._widths * rng.random(self._widths.shape)
         items.setflags(write=False)
-        return KnapsackInstance._unchecked(items[0], items[1], self.capacity)
+        return KnapsackInstance._unchecked(items[0], items[1], self._capacity)
 
     def bounds(self, family: Family[KnapsackInstance]) -> Bounds:
-        n, best = self.n_items, np.sort(self._offsets[0])[::-1][: int(self.capacity / _SIZES[0])]
-        density = n**2 * self.smoothness**2 * math.log(self.capacity)
-        return Bounds((0.0, math.fsum(best)), most_cells(n), density or None, n)
+        n, least_sizes = self._highs.shape[1], self._highs[1] - self._widths[1]
+        best_values = np.sort(self._highs[0])[::-1][: int(self._capacity / least_sizes.min())]
+        smoothness = 1 / float(self._widths[0].min())
+        density = n**2 * smoothness**2 * math.log(self._capacity)
+        return Bounds((0.0, math.fsum(best_values)), most_cells(n), density or None, n)
+
+
+def smoothed_items(n_items: int = 50, capacity: float = 50, smoothness: float = 1) -> UniformItems:
+    """Values in (0, 1] and sizes in [1, 10], each uniform on the 1 / smoothness of its range around a base instance.
+
+    The sizes narrow too: drawn afresh from the whole range, they alone would keep the breakpoints dispersed.
+    """
+    n_items = whole_number("n_items", n_items, high=MAX_ITEMS)
+    share = 1 / real_number("smoothness", smoothness, 1, MAX_SMOOTHNESS)
+    base = np.random.default_rng(_BASE_SEED).random((2, n_items))
+    lows, highs = np.repeat(_RANGES.T[:, :, None], n_items, axis=2)
+    capacity = real_number("capacity", capacity, 1, MAX_AMOUNT)
+    return UniformItems(highs - (highs - lows) * (1 - share) * base, (highs - lows) * share, capacity)
+
+
+def regimes(n_items: int = 50) -> list[UniformItems]:
+    """Four streams of bulky items, each with a range of good rho that the others do not share."""
+    n_items = whole_number("n_items", n_items, low=6, high=MAX_ITEMS)
+    streams = []
+    for kinds in _REGIMES:
+        least, greatest, value = np.resize(np.array(kinds), (n_items, 3)).T
+        widths = np.stack((value * _REGIME_VALUE_SPREAD, greatest - least))
+        streams.append(UniformItems(np.stack((value, greatest)), widths, _REGIME_CAPACITY))
+    return streams
