@@ -104,7 +104,8 @@ class Family(ABC, Generic[Instance]):
 
         The default samples 64 points, so its edges are only that precise; override it with an exact sweep.
         """
-        edges = np.linspace(*self.domain[axis], 65)
+        lo, hi = self.domain[axis]
+        edges = np.linspace(lo, hi, 65)
         points = np.tile(np.asarray(rho, dtype=float), (64, 1))
         points[:, axis] = (edges[:-1] + edges[1:]) / 2
         return Piecewise(edges, self.utilities(instance, points))

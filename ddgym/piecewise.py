@@ -97,7 +97,7 @@ class Piecewise:
 
     @property
     def domain(self) -> Interval:
-        return float(self._edges[0]), float(self._edges[-1])
+        return self._edges.item(0), self._edges.item(-1)
 
     def __len__(self) -> int:
         return len(self._values)
@@ -132,18 +132,25 @@ class Piecewise:
 
         A piece that rises to its open end peaks at the last double before that end.
         """
-        lows, highs = self._edges[:-1], self._edges[1:]
-        lasts = np.append(np.nextafter(highs[:-1], -np.inf), highs[-1])
         if self.is_step:
-            points, heights, flat = lows, self._values, np.ones(len(self), dtype=bool)
-        else:
-            points, heights = self._peaks(lows, lasts)
-            flat = ~self._values[:, 1:].any(axis=1)
-        best = int(np.argmax(np.where(heights == heights.max(), (highs - lows) * flat, -1.0)))
-        if not flat[best]:
-            return Maximum(float(points[best]), float(heights[best]), (float(points[best]), float(points[best])))
-        lo, hi = float(lows[best]), float(highs[best])
-        return Maximum(min((lo + hi) / 2, float(lasts[best])), float(heights[best]), (lo, hi))
+            best = int(self._values.argmax())
+            tops = (self._values == self._values[best]).nonzero()[0]
+            return self._flat_top(best if len(tops) == 1 else self._widest(tops))
+        lasts = np.append(np.nextafter(self._edges[1:-1], -np.inf), self._edges[-1])
+        points, heights = self._peaks(self._edges[:-1], lasts)
+        tops = ((heights == heights.max()) & ~self._values[:, 1:].any(axis=1)).nonzero()[0]
+        if len(tops):
+            return self._flat_top(self._widest(tops))
+        peak = float(points[heights.argmax()])
+        return Maximum(peak, float(heights.max()), (peak, peak))
+
+    def _widest(self, pieces: NDArray[np.intp]) -> int:
+        return int(pieces[(self._edges[pieces + 1] - self._edges[pieces]).argmax()])
+
+    def _flat_top(self, piece: int) -> Maximum:
+        lo, hi = self._edges[piece : piece + 2].tolist()
+        middle = (lo + hi) / 2
+        return Maximum(middle if middle < hi else lo, self._values[piece].item(0), (lo, hi))
 
     def _peaks(self, lows: Floats, highs: Floats) -> tuple[Floats, Floats]:
         """The highest point of each curved piece within [lows, highs], and its height."""

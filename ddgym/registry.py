@@ -52,7 +52,7 @@ def make_agent(name: str, **options: Any) -> Agent:
     """A new agent, from a registered name, "package.module:Class" or "file.py:Class"."""
     maker = agent_class(name)
     known = options_of(maker)
-    if not any(p.kind is p.VAR_KEYWORD for p in inspect.signature(maker).parameters.values()):
+    if not _passes_options_on(_signatures(maker)[-1]):
         for option in options:
             one_of(f"option of {name}", option, known)
     for option, default in known.items():
@@ -74,17 +74,30 @@ def env_class(env_id: str) -> Any:
 
 def options_of(maker: Any) -> dict[str, Any]:
     """The keyword options of a class or function with their defaults, through each `**options` to the base class."""
-    makers = [vars(base)["__init__"] for base in getattr(maker, "__mro__", ())[:-1] if "__init__" in vars(base)]
     options: dict[str, Any] = {}
-    for depth, function in enumerate(makers if inspect.isclass(maker) else [maker]):
-        parameters = list(inspect.signature(function).parameters.values())[inspect.isclass(maker) :]
+    for depth, parameters in enumerate(_signatures(maker)):
         for parameter in parameters:
             is_own = depth == 0 and parameter.kind is parameter.POSITIONAL_OR_KEYWORD
             if is_own or parameter.kind is parameter.KEYWORD_ONLY:
                 options.setdefault(parameter.name, parameter.default)
-        if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-            break
     return options
+
+
+def _signatures(maker: Any) -> list[list[inspect.Parameter]]:
+    """The parameters of `maker`, then those of each base class that its `**options` reach."""
+    if not inspect.isclass(maker):
+        return [list(inspect.signature(maker).parameters.values())]
+    signatures = []
+    for base in maker.__mro__[:-1]:
+        if "__init__" in vars(base):
+            signatures.append(list(inspect.signature(vars(base)["__init__"]).parameters.values())[1:])
+            if not _passes_options_on(signatures[-1]):
+                break
+    return signatures or [[]]
+
+
+def _passes_options_on(parameters: list[inspect.Parameter]) -> bool:
+    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
 
 
 def load_object(reference: str) -> Any:
@@ -110,13 +123,9 @@ def _import_file(path: Path) -> Any:
         raise ValueError(f"{path}: no such file")
     path = path.resolve()
     # Under its own name where that is free, so that a sibling's `import` and pickles find the same module.
-    for name in (path.stem, f"{path.stem}@{path.parent}".replace(".", "_")):
-        taken = getattr(sys.modules.get(name), "__file__", None)
-        if taken and Path(taken).resolve() == path:
-            return sys.modules[name]
-        found = None if name in sys.modules or "." in name else importlib.util.find_spec(name)
-        if name not in sys.modules and (found is None or Path(found.origin or "").resolve() == path):
-            break
+    name = path.stem if _may_name(path.stem, path) else str(path).replace(".", "_")
+    if name in sys.modules:
+        return sys.modules[name]
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec is not None
     assert spec.loader is not None
@@ -129,3 +138,16 @@ def _import_file(path: Path) -> Any:
         del sys.modules[name]
         raise
     return module
+
+
+def _may_name(name: str, path: Path) -> bool:
+    """Whether `import name` finds the file at `path`, or nothing."""
+    if not name.isidentifier():
+        return False
+    if name in sys.modules:
+        origin = getattr(sys.modules[name], "__file__", None)
+    elif spec := importlib.util.find_spec(name):
+        origin = spec.origin
+    else:
+        return True
+    return origin is not None and Path(origin).resolve() == path

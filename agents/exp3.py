@@ -1,0 +1,58 @@
+"""Exp3 on a w-net (Balcan, Dick and Vitercik, 2018), for bandit feedback."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ddgym.checks import whole_number
+from ddgym.domain import Parameter, as_parameter, grid_net, sides
+from ddgym.feedback import Feedback
+
+from .hedge import utility_span
+from .importance import ImportanceWeighted
+from .weights import NetWeights
+
+MAX_ARMS = 1_000_000
+
+
+class Exp3(ImportanceWeighted):
+    """Exp3 on the centres of a grid with `arms` parts along each axis: by default T^(1 / (d + 2)), rounded up.
+
+    For K points in all, `learning_rate="theory"` is sqrt(2 ln K / (T K)) / H. See `ImportanceWeighted` for the rest.
+
+    >>> import ddgym, gymnasium as gym
+    >>> env = gym.make("DDKnapsack-v0", feedback="bandit", horizon=2000)
+    >>> bool(ddgym.run(env, "exp3", seed=0).regret[-1] < ddgym.run(env, "uniform", seed=0).regret[-1] / 2)
+    True
+    """
+
+    def __init__(self, *, arms: int | None = None, **options: Any) -> None:
+        super().__init__(**options)
+        self.arms = None if arms is None else whole_number("arms", arms)
+
+    def new_weights(self, layers: int) -> NetWeights:
+        problem = self.problem
+        self._per_side = self.arms or math.ceil(problem.horizon ** (1 / (problem.dimension + 2)) - 1e-9)
+        self._count = whole_number("the net's size", self._per_side**problem.dimension, high=MAX_ARMS)
+        self._weights = NetWeights(grid_net(problem.domain, self._per_side), layers)
+        return self._weights
+
+    def theory_rate(self) -> float:
+        return math.sqrt(2 * math.log(self._count) / (self.problem.horizon * self._count)) / utility_span(self.problem)
+
+    def explore(self) -> Parameter:
+        return self._weights.point(int(self.rng.integers(self._count)))
+
+    def credit_cell(self, feedback: Feedback) -> None:
+        arm = self._nearest_arm(as_parameter(feedback.parameter, self.problem.domain))
+        gains = np.zeros(self._count)
+        gains[arm] = self.estimate(feedback.utility, self._weights.probability(arm), 1 / self._count)
+        self._hedge.update(None, gains)
+
+    def _nearest_arm(self, parameter: Parameter) -> int:
+        point = parameter if isinstance(parameter, tuple) else (parameter,)
+        arm = 0
+        for rho, (lo, hi) in zip(point, sides(self.problem.domain), strict=True):
+            arm = arm * self._per_side + min(int((rho - lo) / (hi - lo) * self._per_side), self._per_side - 1)
+        return arm

@@ -1,0 +1,80 @@
+"""What Exp3 and Exp3-SET share: exponential weights on estimates from the one cell that was seen."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+from ddgym.agent import Agent
+from ddgym.checks import real_number
+from ddgym.domain import Floats, Parameter
+from ddgym.feedback import Feedback
+
+from .hedge import Hedge, LearningRate, Sharing, check_learning_rate, utility_range
+from .weights import IntervalWeights, NetWeights
+
+_EXPLORATION = 0.1  # Times t^(-1/4): the chance of a uniform play.
+_IMPLICIT_EXPLORATION = 1.0  # Times t^(-1/2): added to the probability that an estimate divides by.
+_BASELINE_MEMORY = 100  # Rounds; short, so that the baseline follows a stream that changes.
+_SMALLEST_PROBABILITY = 1e-100
+
+
+class ImportanceWeighted(Agent):
+    """The options and the estimator of `Exp3` and `Exp3Set`.
+
+    With `learning_rate="theory"` or a number, the seen cell A is charged loss / p(A), as published. The adaptive
+    default credits it (utility - running mean) / (p(A) + gamma_t) instead, steps by AdaHedge, and now and then plays
+    uniformly. `share` is fixed share's alpha, or True for 1 / (t + 1).
+    """
+
+    def __init__(self, *, learning_rate: LearningRate = "adaptive", share: bool | float = False) -> None:
+        self.learning_rate = check_learning_rate(learning_rate)
+        self.share = share if isinstance(share, bool) else real_number("share", share, 0, 1)
+
+    def start(self) -> None:
+        sharing = Sharing(None if self.share is True else self.share) if self.share else None
+        weights = self.new_weights(layers=1 if sharing is None else 2)
+        rate = self.theory_rate() if self.learning_rate == "theory" else self.learning_rate
+        self._adaptive = rate == "adaptive"
+        self._hedge = Hedge(
+            weights, None if isinstance(rate, str) else rate, math.log(self.problem.horizon + 1), sharing
+        )
+        self._baseline = math.nan if self._adaptive else utility_range(self.problem)[1]
+        self._round = 1
+
+    @abstractmethod
+    def new_weights(self, layers: int) -> IntervalWeights | NetWeights: ...
+
+    @abstractmethod
+    def theory_rate(self) -> float: ...
+
+    @abstractmethod
+    def explore(self) -> Parameter:
+        """A uniform draw."""
+
+    @abstractmethod
+    def credit_cell(self, feedback: Feedback) -> None:
+        """Update the weights with the `estimate` on the cell that was seen, and 0 elsewhere."""
+
+    def act(self, observation: Floats | None = None) -> Parameter:
+        return self.explore() if self.rng.random() < self._exploration else self._hedge.weights.sample(self.rng)
+
+    def learn(self, feedback: Feedback) -> None:
+        if math.isnan(self._baseline):
+            self._baseline = feedback.utility
+        self.credit_cell(feedback)
+        if self._adaptive:
+            self._baseline += (feedback.utility - self._baseline) / min(self._round, _BASELINE_MEMORY)
+        self._round += 1
+
+    def estimate(self, utility: Any, weight: float, volume: float) -> Any:
+        """The estimated gain on a cell that has the share `weight` of the weights and `volume` of the domain."""
+        probability = (1 - self._exploration) * weight + self._exploration * volume
+        implicit = _IMPLICIT_EXPLORATION / math.sqrt(self._round) if self._adaptive else _SMALLEST_PROBABILITY
+        return (utility - self._baseline) / (probability + implicit)
+
+    def recommend(self) -> Parameter:
+        return self._hedge.weights.leader()
+
+    @property
+    def _exploration(self) -> float:
+        return _EXPLORATION * self._round**-0.25 if self._adaptive else 0.0

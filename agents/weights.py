@@ -1,0 +1,125 @@
+"""Probability distributions over parameters, kept as logarithms: exactly on an interval, or on a finite net.
+
+Both kinds have one or two layers. Layer 0 is the distribution to play; layer 1 is the one that sharing draws on.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ddgym.domain import Floats, Interval, Parameter
+from ddgym.feedback import Feedback, FullFeedback, SurfaceFeedback
+from ddgym.piecewise import Piecewise
+from ddgym.treap import CUTS, ROOT, Treap
+
+from . import weight_tree
+
+_STEPS_PER_ROOT_HORIZON = 16
+
+
+class IntervalWeights:
+    """A piecewise constant density on an interval, at O(log T) for each piece of an update.
+
+    Curved utilities become steps on a grid of about 16 sqrt(T) parts first; see `Piecewise.steps` for the error.
+    """
+
+    def __init__(self, domain: Interval, horizon: int, layers: int = 1) -> None:
+        self._grid = np.linspace(*domain, _STEPS_PER_ROOT_HORIZON * math.isqrt(horizon) + 1)
+        self._layers = layers
+        self._tree = Treap(domain, columns=layers + layers**2)
+
+    def steps(self, function: Piecewise) -> tuple[Floats, Floats]:
+        """A function on all or part of the domain as (edges, values), the form that the other methods take."""
+        flat = function.steps(self._grid)
+        return flat.edges, flat.values
+
+    def gains(self, feedback: Feedback) -> tuple[Floats, Floats]:
+        """The utilities that full feedback reveals, as (edges, values)."""
+        assert isinstance(feedback, FullFeedback)
+        if feedback.function.domain != self._tree.domain:
+            raise ValueError(f"the function's domain is {feedback.function.domain}, not {self._tree.domain}")
+        return self.steps(feedback.function)
+
+    def multiply(self, edges: Any, log_factors: Floats) -> Floats:
+        """Multiply each piece's weight by exp(log_factor), and return its log-probability from before."""
+        tree = self._tree
+        tree.reserve(len(log_factors))
+        # A writable copy, so that one compiled signature serves every caller.
+        return weight_tree.multiply(tree.keys, tree.children, tree.state, tree.data, edges.copy(), log_factors)
+
+    def mix(self, log_matrix: Floats) -> None:
+        """Replace the two layers by their combinations with the rows of exp(log_matrix)."""
+        weight_tree.transform(self._tree.data, int(self._tree.state[ROOT]), log_matrix.ravel())
+
+    def temper(self, power: float) -> None:
+        """Raise the density to a power. This visits every piece."""
+        tree = self._tree
+        weight_tree.temper(tree.children, tree.state, tree.data, self._log_widths(), power)
+
+    def sample(self, rng: np.random.Generator) -> Parameter:
+        tree = self._tree
+        return weight_tree.sample(tree.keys, tree.children, tree.state, tree.data, tree.domain[1], rng.random(2))
+
+    def log_density(self) -> Piecewise:
+        """The logarithm of the density. This visits every piece."""
+        tree = self._tree
+        cuts = int(tree.state[CUTS])
+        data = tree.data[: 2 * cuts].copy()  # Settling the tree itself would change how later sums round.
+        weight_tree.settle(tree.children, tree.state, data)
+        order = np.argsort(tree.keys[:cuts])
+        return Piecewise(np.append(tree.keys[order], tree.domain[1]), (data[1::2, 0] - self._log_widths())[order])
+
+    def leader(self) -> Parameter:
+        """The middle of the widest stretch with the highest density, up to rounding."""
+        density = self.log_density()
+        top = density.values.max()
+        return Piecewise(density.edges, density.values >= top - 1e-9).maximum().parameter
+
+    def _log_widths(self) -> Floats:
+        keys = self._tree.keys[: self._tree.state[CUTS]]
+        order = np.argsort(keys)
+        widths = np.empty(len(keys))
+        widths[order] = np.diff(keys[order], append=self._tree.domain[1])
+        return np.log(widths, out=widths)
+
+
+class NetWeights:
+    """A distribution on the rows of `net`, with the methods of `IntervalWeights`. It has no use for edges."""
+
+    def __init__(self, net: Floats, layers: int = 1) -> None:
+        self.net = net
+        self._logs = np.full((layers, len(net)), -math.log(len(net)))
+
+    def gains(self, feedback: Feedback) -> tuple[None, Floats]:
+        assert isinstance(feedback, SurfaceFeedback)
+        return None, feedback.function(self.net)
+
+    def probability(self, arm: int) -> float:
+        return math.exp(self._logs[0, arm])
+
+    def multiply(self, edges: Any, log_factors: Floats) -> Floats:
+        before = self._logs[0].copy()
+        self._set_normalised(before + log_factors)
+        return before
+
+    def mix(self, log_matrix: Floats) -> None:
+        self._logs = np.logaddexp(log_matrix[:, :1] + self._logs[0], log_matrix[:, 1:] + self._logs[1])
+
+    def temper(self, power: float) -> None:
+        self._set_normalised(self._logs[0] * power)
+
+    def sample(self, rng: np.random.Generator) -> Parameter:
+        cumulative = np.exp(self._logs[0]).cumsum()
+        return self.point(int(cumulative[:-1].searchsorted(rng.random() * cumulative[-1], side="right")))
+
+    def leader(self) -> Parameter:
+        return self.point(int(self._logs[0].argmax()))
+
+    def point(self, arm: int) -> Parameter:
+        row = self.net[arm].tolist()
+        return tuple(row) if len(row) > 1 else row[0]
+
+    def _set_normalised(self, logs: Floats) -> None:
+        logs = logs - logs.max()
+        self._logs[0] = logs - math.log(np.exp(logs).sum())
