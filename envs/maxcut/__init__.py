@@ -1,0 +1,7 @@
+"""Max-cut and other integer quadratic programs, by a semidefinite relaxation and s-linear rounding."""
+
+from .family import SLinearRounding
+from .instance import QuadraticInstance
+from .reader import read_maxcut
+
+__all__ = ["QuadraticInstance", "SLinearRounding", "read_maxcut"]

@@ -1,0 +1,104 @@
+"""The s-linear roundings of the semidefinite relaxation."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddgym.bounds import Bounds
+from ddgym.domain import Domain, Floats, Interval, sides
+from ddgym.family import Family
+from ddgym.piecewise import Piecewise
+
+from .instance import QuadraticInstance, as_program
+from .kernels import rounding_pieces
+from .reader import read_maxcut
+
+
+class SLinearRounding(Family[QuadraticInstance]):
+    """Project the relaxation's vectors on a Gaussian vector, and give z_i the mean clip(y_i / rho, -1, 1).
+
+    At rho = 0 this is the sign of the projection y_i: the rounding of Goemans and Williamson. The utility is the
+    expected objective given the Gaussian vector. It is continuous, and quadratic in 1 / rho between the |y_i|.
+
+    >>> path = QuadraticInstance.max_cut(3, [(0, 1), (1, 2)])
+    >>> SLinearRounding().utility(path, 0.0)
+    2.0
+    """
+
+    feature_names = (
+        "log10 of the number of variables",
+        "share of the pairs that have a term",
+        "sum a_ij / sum |a_ij|",
+        "the relaxation's gain on random signs / sum |a_ij|",
+    )
+
+    def __init__(self, domain: Domain = (0.0, 3.0)) -> None:
+        super().__init__(domain)
+
+    def check_domain(self, domain: Domain) -> Domain:
+        if len(sides(domain)) > 1 or domain[0] < 0:
+            raise ValueError(f"the domain must be one interval with rho >= 0, not {domain}")
+        return domain
+
+    def solve(self, instance: QuadraticInstance, rho: float) -> NDArray[np.int64]:
+        """The signs that the instance's coins give. `utility` is the mean over the coins."""
+        return np.where(instance.bits.coins < _means(instance, rho), 1, -1)
+
+    def utility(self, instance: QuadraticInstance, rho: float) -> float:
+        return instance.value(_means(instance, rho))
+
+    def cell(self, instance: QuadraticInstance, rho: float) -> Interval:
+        """Where the same variables are left to their coins."""
+        lo, hi = self.domain
+        sizes, is_random = np.abs(instance.bits.projections), self._is_random(instance, rho)
+        return float(sizes[is_random].max(initial=lo)), float(sizes[~is_random].min(initial=hi))
+
+    def reveal(self, instance: QuadraticInstance, rho: float) -> tuple[float, Piecewise]:
+        projections, is_random = instance.bits.projections, self._is_random(instance, rho)
+        signs, slopes = np.where(is_random, 0.0, np.sign(projections)), np.where(is_random, projections, 0.0)
+        pull = instance.matrix @ slopes
+        coefficients = instance.value(signs), 2 * (signs @ pull), slopes @ pull
+        return self.utility(instance, rho), Piecewise(self.cell(instance, rho), [coefficients], reciprocal=True)
+
+    def dual(self, instance: QuadraticInstance) -> Piecewise:
+        matrix, projections = instance.matrix, instance.bits.projections
+        sizes = np.abs(projections)
+        order = np.argsort(sizes, kind="stable")
+        at_zero = self.utility(instance, 0.0)
+        pieces = rounding_pieces(matrix.indptr, matrix.indices, matrix.data, projections, order, at_zero)
+        edges = np.clip(np.concatenate(([0.0], sizes[order], [math.inf])), *self.domain)
+        return Piecewise(edges, pieces, reciprocal=True)
+
+    def bounds(self, instance: QuadraticInstance) -> Bounds:
+        mass = _mass(as_program(instance))
+        return rounding_bounds(instance.n_variables, (instance.offset - mass, instance.offset + mass))
+
+    def features(self, instance: QuadraticInstance) -> Floats:
+        size, matrix, mass = instance.n_variables, instance.matrix, _mass(instance) or 1.0
+        gain = instance.relaxation.value - instance.offset
+        return np.array([math.log10(size), matrix.nnz / max(size * (size - 1), 1), matrix.sum() / mass, gain / mass])
+
+    def read(self, path: Path) -> list[QuadraticInstance]:
+        return [read_maxcut(path)]
+
+    def _is_random(self, instance: QuadraticInstance, rho: float) -> NDArray[np.bool_]:
+        sizes = np.abs(instance.bits.projections)
+        return (sizes <= rho) & (sizes < self.domain[1])  # The last cell is closed.
+
+
+def rounding_bounds(n_variables: int, utility: Interval) -> Bounds:
+    """Each variable gives one breakpoint, the size of a standard Gaussian, whose density is at most sqrt(2 / pi)."""
+    return Bounds(utility, cells=n_variables + 1, density=n_variables * math.sqrt(2 / math.pi), size=n_variables)
+
+
+def _means(instance: QuadraticInstance, rho: float) -> Floats:
+    if not 0 <= rho < math.inf:
+        raise ValueError(f"rho must be finite and at least 0, not {rho}")
+    projections = as_program(instance).bits.projections
+    return np.clip(projections, -rho, rho) / rho if rho else np.sign(projections)
+
+
+def _mass(instance: QuadraticInstance) -> float:
+    return float(np.abs(instance.matrix.data).sum())

@@ -1,0 +1,172 @@
+"""Integer quadratic programs, with the random bits of their rounding."""
+
+import copy
+import zlib
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from ddgym.checks import real_number, whole_number
+from ddgym.domain import Floats
+
+from .relaxation import Relaxation, relax
+
+MAX_VARIABLES = 20_000
+MAX_EDGES = 5_000_000  # Pairs of variables that share a term.
+MAX_WEIGHT = 1e100  # Leaves room to add and to square utilities.
+
+
+class RandomBits(NamedTuple):
+    """For each variable, its vector's inner product with the Gaussian vector, and a coin uniform on [-1, 1)."""
+
+    projections: Floats
+    coins: Floats
+
+
+class QuadraticInstance:
+    """Maximise offset + z'Az over z in {-1, 1}^n, for a dense or sparse square `matrix` A.
+
+    A is kept sparse and symmetric, with its diagonal moved into `offset`, which changes no value. `seed` fixes the
+    rounding's random bits; without it they are seeded by the matrix.
+
+    >>> triangle = QuadraticInstance.max_cut(3, [(0, 1), (1, 2), (0, 2)])
+    >>> triangle.value([1, 1, -1]), round(triangle.relaxation.upper_bound, 4)
+    (2.0, 2.25)
+    """
+
+    def __init__(self, matrix: Any, offset: float = 0.0, seed: int | None = None) -> None:
+        given = _as_matrix(matrix)
+        diagonal = given.diagonal()
+        self.n_variables = len(diagonal)
+        self.offset = real_number("offset", offset) + float(diagonal.sum())
+        paired = sparse.csr_array((given + given.T) / 2 - sparse.diags_array(diagonal))
+        paired.eliminate_zeros()
+        paired.sort_indices()
+        whole_number("the number of pairs with a term", paired.nnz // 2, low=0, high=MAX_EDGES)
+        layout = paired.data, paired.indices.astype(np.int32), paired.indptr.astype(np.int32)
+        self.matrix = sparse.csr_array(layout, shape=paired.shape)
+        self.seed = None if seed is None else whole_number("seed", seed, low=0)
+
+    @classmethod
+    def max_cut(cls, n_vertices: int, edges: ArrayLike, weights: ArrayLike | None = None) -> Self:
+        """The weight of the edges whose ends get different signs. Vertices count from 0, and weights default to 1."""
+        size, (u, v), weights = _weighted_edges(n_vertices, edges, weights)
+        return cls(sparse.coo_array((-weights / 2, (u, v)), shape=(size, size)), weights.sum() / 2)
+
+    @classmethod
+    def correlation_clustering(cls, n_vertices: int, edges: ArrayLike, weights: ArrayLike) -> Self:
+        """Agreement with two clusters: the weight of positive edges inside them and of negative edges between."""
+        size, (u, v), weights = _weighted_edges(n_vertices, edges, weights)
+        return cls(sparse.coo_array((weights / 2, (u, v)), shape=(size, size)), np.abs(weights).sum() / 2)
+
+    @classmethod
+    def max_2sat(cls, n_variables: int, clauses: ArrayLike, weights: ArrayLike | None = None) -> Self:
+        """The weight of satisfied clauses. A clause is two literals: i from 1 for a variable, -i for its negation.
+
+        Variable i is true where z_i equals the extra variable z_0. Write a clause of one literal as (i, i).
+        """
+        size = whole_number("n_variables", n_variables, high=MAX_VARIABLES - 1) + 1
+        literals = _as_pairs("clauses", clauses)
+        if not ((literals != 0) & (np.abs(literals) < size)).all():
+            raise ValueError(f"literals must be from 1 to {size - 1}, or the negatives of those")
+        (u, v), (sign_u, sign_v) = np.abs(literals), np.sign(literals)
+        quarters, truth = _as_weights(weights, len(u)) / 4, np.zeros_like(u)
+        # A clause fails with weight w (1 - sign_u z_0 z_u) (1 - sign_v z_0 z_v) / 4.
+        terms = np.concatenate((quarters * sign_u, quarters * sign_v, -quarters * sign_u * sign_v))
+        places = np.concatenate((truth, truth, u)), np.concatenate((u, v, v))
+        return cls(sparse.coo_array((terms, places), shape=(size, size)), 3 * quarters.sum())
+
+    def value(self, assignment: ArrayLike) -> float:
+        """The objective of signs z. For numbers in [-1, 1], its mean over independent signs with those means."""
+        means = np.asarray(assignment, dtype=float)
+        if means.shape != (self.n_variables,):
+            raise ValueError(f"the assignment must have {self.n_variables} entries, not the shape {means.shape}")
+        return self.offset + float(means @ (self.matrix @ means))
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        """The solved semidefinite program: `vectors`, their `value`, and a proven `upper_bound`."""
+        return relax(self.matrix, self.offset)
+
+    @cached_property
+    def bits(self) -> RandomBits:
+        vectors = self.relaxation.vectors
+        by_content = [zlib.crc32(part.tobytes()) for part in self._arrays()]
+        rng = np.random.default_rng(by_content if self.seed is None else self.seed)
+        return RandomBits(vectors @ rng.standard_normal(vectors.shape[1]), rng.uniform(-1, 1, len(vectors)))
+
+    def with_seed(self, seed: int) -> Self:
+        """The same program with other random bits. The relaxation is solved once, and shared."""
+        other = copy.copy(self)
+        other.seed = whole_number("seed", seed, low=0)
+        other.relaxation = self.relaxation
+        vars(other).pop("bits", None)
+        return other
+
+    def _arrays(self) -> tuple[NDArray[Any], ...]:
+        return self.matrix.indptr, self.matrix.indices, self.matrix.data
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, QuadraticInstance):
+            return NotImplemented
+        same_matrix = all(map(np.array_equal, self._arrays(), other._arrays()))
+        return same_matrix and (self.offset, self.seed) == (other.offset, other.seed)
+
+    def __repr__(self) -> str:
+        return f"<QuadraticInstance: {self.n_variables} variables, {self.matrix.nnz // 2} pairs, seed {self.seed}>"
+
+
+def as_program(instance: Any) -> QuadraticInstance:
+    """`instance`, refused unless it is a `QuadraticInstance`."""
+    if not isinstance(instance, QuadraticInstance):
+        raise ValueError(f"rounding takes a QuadraticInstance, not a {type(instance).__name__}")
+    return instance
+
+
+def _as_matrix(matrix: Any) -> sparse.csr_array:
+    entries = matrix if sparse.issparse(matrix) else _as_floats("the matrix", matrix)
+    if entries.ndim != 2 or entries.shape[0] != entries.shape[1]:
+        raise ValueError(f"the matrix must be square, not of shape {entries.shape}")
+    whole_number("the number of variables", entries.shape[0], high=MAX_VARIABLES)
+    compressed = sparse.csr_array(entries, dtype=float)
+    _check_magnitude("the matrix's entries", compressed.data)
+    return compressed
+
+
+def _weighted_edges(n_vertices: int, edges: ArrayLike, weights: ArrayLike | None) -> tuple[int, NDArray[Any], Floats]:
+    size = whole_number("n_vertices", n_vertices, high=MAX_VARIABLES)
+    ends = _as_pairs("edges", edges)
+    if not ((ends >= 0) & (ends < size)).all():
+        raise ValueError(f"edges must join vertices from 0 to {size - 1}")
+    return size, ends, _as_weights(weights, ends.shape[1])
+
+
+def _as_pairs(name: str, pairs: ArrayLike) -> NDArray[np.int64]:
+    """Rows of two whole numbers, turned into an array of shape (2, m)."""
+    array = _as_floats(name, pairs)
+    if array.size and (array.shape[1:] != (2,) or not ((array == np.rint(array)) & (np.abs(array) < 2**53)).all()):
+        raise ValueError(f"{name} must be pairs of whole numbers")
+    return array.reshape(-1, 2).T.astype(np.int64)
+
+
+def _as_weights(weights: ArrayLike | None, count: int) -> Floats:
+    array = np.ones(count) if weights is None else _as_floats("weights", weights)
+    if array.shape != (count,):
+        raise ValueError(f"{count} pairs need {count} weights, not an array of shape {array.shape}")
+    _check_magnitude("weights", array)
+    return array
+
+
+def _as_floats(name: str, values: ArrayLike) -> Floats:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name} must hold numbers only, in rows of equal length") from None
+
+
+def _check_magnitude(name: str, values: Floats) -> None:
+    if not (np.abs(values) <= MAX_WEIGHT).all():
+        raise ValueError(f"{name} must be finite, and at most {MAX_WEIGHT:g} in size")

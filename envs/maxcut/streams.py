@@ -1,0 +1,55 @@
+"""Streams of graphs, and fresh random bits for each round."""
+
+import math
+
+import numpy as np
+
+from ddgym.bounds import Bounds
+from ddgym.checks import real_number, whole_number
+from ddgym.family import Family
+from ddgym.stream import Stream
+
+from .family import rounding_bounds
+from .instance import MAX_EDGES, QuadraticInstance, as_program
+
+
+class PlantedGroups(Stream[QuadraticInstance]):
+    """Max-cut on random graphs with equal groups: a pair is an edge with probability `p_within` or `p_between`.
+
+    With three groups the relaxation points them 120 degrees apart. A hyperplane then splits the vertices one to two,
+    which is a poor cut of a dense graph, so some randomness helps.
+    """
+
+    def __init__(self, n_vertices: int, n_groups: int, p_within: float, p_between: float) -> None:
+        self.n_vertices = whole_number("n_vertices", n_vertices, low=2, high=math.isqrt(2 * MAX_EDGES))
+        self.n_groups = whole_number("n_groups", n_groups, high=self.n_vertices)
+        self.p_within = real_number("p_within", p_within, 0, 1)
+        self.p_between = real_number("p_between", p_between, 0, 1)
+
+    def draw(self, rng: np.random.Generator) -> QuadraticInstance:
+        pairs = np.column_stack(np.triu_indices(self.n_vertices, 1))
+        groups = pairs % self.n_groups
+        chances = np.where(groups[:, 0] == groups[:, 1], self.p_within, self.p_between)
+        return QuadraticInstance.max_cut(self.n_vertices, pairs[rng.random(len(pairs)) < chances])
+
+    def bounds(self, family: Family[QuadraticInstance]) -> Bounds:
+        return rounding_bounds(self.n_vertices, (0.0, self.n_vertices**2 / 4))
+
+
+class FreshBits(Stream[QuadraticInstance]):
+    """The programs of another stream, each with new random bits unless it has a seed of its own."""
+
+    def __init__(self, programs: Stream[QuadraticInstance]) -> None:
+        self.programs = programs
+        self.segments = programs.segments
+
+    def reset(self, rng: np.random.Generator, horizon: int) -> None:
+        self.programs = self.programs.started(rng, horizon)
+        self.segments = self.programs.segments
+
+    def draw(self, rng: np.random.Generator) -> QuadraticInstance:
+        program = as_program(self.programs.draw(rng))
+        return program.with_seed(int(rng.integers(2**63))) if program.seed is None else program
+
+    def bounds(self, family: Family[QuadraticInstance]) -> Bounds:
+        return self.programs.bounds(family)
