@@ -1,6 +1,7 @@
 """The command line."""
 
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -40,13 +41,15 @@ def _ddgym() -> None:
 
 def main(args: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. An error is one line; DDGYM_DEBUG=1 shows its traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A table's signs must not fail in a console that lacks them.
     try:
         return _ddgym.main(args, prog_name="ddgym", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
         return 0
-    except click.Abort:
-        return _fail("interrupted", _INTERRUPTED)
+    except click.Abort as error:
+        return _fail("; ".join(["interrupted", *error.args]), _INTERRUPTED)
     except click.ClickException as error:
         return _fail(error.format_message(), error.exit_code)
     except Exception as error:

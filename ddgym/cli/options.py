@@ -13,8 +13,7 @@ _WORDS = {"true": True, "false": False, "none": None}
 
 
 class EnvCommand(click.Command):
-    """A command whose first argument is an env's id. It leaves the env's flags in `context.args`, and its help lists
-    them."""
+    """A command whose first argument is an env's id. The env's flags are left in `context.args`, and shown in help."""
 
     allow_extra_args = True
     ignore_unknown_options = True
@@ -57,7 +56,7 @@ def parse_env_flags(env_id: str, args: Sequence[str]) -> dict[str, Any]:
 
 
 def parse_value(text: str) -> Any:
-    """The number, truth value or JSON list that `text` spells; otherwise the text itself."""
+    """The number, truth value or [list] that `text` spells; otherwise the text itself."""
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     for read in (int, float, json.loads):
@@ -65,6 +64,8 @@ def parse_value(text: str) -> Any:
             return read(text)
         except ValueError:
             continue
+    if text.startswith("[") and text.endswith("]"):  # Words in a list need no quotes.
+        return [parse_value(word.strip()) for word in text[1:-1].split(",")]
     return text
 
 

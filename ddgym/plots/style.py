@@ -1,8 +1,11 @@
 """The look that every figure shares. Figures are built without pyplot, so they need no display."""
 
+import math
+import textwrap
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,6 +14,7 @@ from ddgym.piecewise import Piecewise
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", "-.", ":")
 
 
 def new_figure(
@@ -25,6 +29,29 @@ def new_figure(
     return figure, axes
 
 
+def line_style(index: int) -> dict[str, Any]:
+    """A colour for the line with this number, and dashes once the colours are used up."""
+    lap, color = divmod(index, len(COLORS))
+    return {"color": COLORS[color], "linestyle": _DASHES[lap % len(_DASHES)]}
+
+
+def plain(text: str, width: int = 60) -> str:
+    """A user's text, wrapped, and safe from being read as a formula or as a label to hide."""
+    return textwrap.fill(text, width).replace("$", r"\$").replace("_", " _", text.startswith("_"))
+
+
+def add_legend(figure: Figure) -> None:
+    """One legend under all the panels, where it hides no data. The figure grows to hold it."""
+    pairs = (zip(*panel.get_legend_handles_labels(), strict=True) for panel in figure.axes)
+    entries = {label: handle for pair in pairs for handle, label in pair}
+    width, height = figure.get_size_inches()
+    longest = max(len(line) for label in entries for line in label.split("\n"))
+    columns = min(max(int(width / (0.6 + 0.075 * longest)), 1), len(entries))
+    lines = sum(label.count("\n") + 1 for label in entries)
+    figure.set_size_inches(width, height + 0.22 * math.ceil(lines / columns))
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+
+
 def draw_function(axes: Axes, function: Piecewise, **options: Any) -> None:
     """Draw a function with its jumps upright; one with very many pieces is sampled."""
     points = np.linspace(*function.domain, 1200)
@@ -36,5 +63,8 @@ def draw_function(axes: Axes, function: Piecewise, **options: Any) -> None:
 def save(figure: Figure, stem: Path, formats: tuple[str, ...] = ("png", "pdf")) -> None:
     """Write the figure once in each format, as `stem` with that ending."""
     stem.parent.mkdir(parents=True, exist_ok=True)
-    for ending in formats:
-        figure.savefig(f"{stem}.{ending}", dpi=150)
+    # TrueType, since many journals refuse the Type 3 fonts that matplotlib embeds by default.
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        for ending in formats:
+            figure.savefig(f"{stem}.{ending}", dpi=150)
+            figure.set_layout_engine("none")  # Laying out is half the cost, and once is enough.

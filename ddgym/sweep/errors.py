@@ -1,5 +1,6 @@
 """Errors as one line of text."""
 
+import os
 import sysconfig
 import traceback
 from pathlib import Path
@@ -8,18 +9,23 @@ import ddgym
 
 _PACKAGE = Path(ddgym.__file__).parent
 # In a clone, envs/ and agents/ lie beside the package.
-_NOT_THE_USERS = (
-    *(str(folder) for folder in (_PACKAGE, _PACKAGE.with_name("envs"), _PACKAGE.with_name("agents"))),
+_LIBRARIES = (
+    *(f"{folder}{os.sep}" for folder in (_PACKAGE, _PACKAGE.with_name("envs"), _PACKAGE.with_name("agents"))),
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib", "scripts")),
     "<",
 )
 
 
+def is_library_code(filename: str) -> bool:
+    """Whether a source file belongs to Python, to ddgym or to an installed package, and so not to the user."""
+    return filename.startswith(_LIBRARIES) or "site-packages" in filename
+
+
 def describe(error: BaseException) -> str:
     """What went wrong and, if it happened in the user's own code, where."""
     frames = traceback.extract_tb(error.__traceback__)
-    ours = [index for index, frame in enumerate(frames) if frame.filename.startswith(str(_PACKAGE))]
-    theirs = [frame for frame in frames[min(ours, default=0) :] if not frame.filename.startswith(_NOT_THE_USERS)]
+    ours = [index for index, frame in enumerate(frames) if frame.filename.startswith(f"{_PACKAGE}{os.sep}")]
+    theirs = [frame for frame in frames[min(ours, default=0) :] if not is_library_code(frame.filename)]
     text = " ".join(str(error).split("\n"))
     if isinstance(error, OSError) and error.strerror:
         text = f"{error.filename}: {error.strerror.lower()}" if error.filename else error.strerror.lower()

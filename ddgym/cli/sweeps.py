@@ -1,0 +1,115 @@
+"""`ddgym run`, `ddgym experiment` and `ddgym report`. The work is imported late, to keep `--help` quick."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ddgym.cli.options import EnvCommand, parse_env_flags, parse_value
+from ddgym.sweep.spec import DEFAULT_SEEDS
+
+_ROUNDS = click.option("--rounds", is_flag=True, help="Also write rounds.csv, with a row for each round of each run.")
+
+
+def _sweep_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in (
+        click.option("--scheduler", metavar="ADDRESS", help="Play on this Dask cluster instead."),
+        click.option("--jobs", default=1, show_default=True, help="Local workers; -1 for one on each core."),
+        click.option("--out", metavar="DIR", help="Where results go, and where they resume.  [default: results/NAME]"),
+    ):
+        command = option(command)
+    return command
+
+
+@click.command(cls=EnvCommand)
+@click.argument("env_id")
+@click.option(
+    "--agent",
+    "agents",
+    multiple=True,
+    default=["cwm"],
+    show_default=True,
+    metavar="NAME[,OPTION=VALUE...]",
+    help="A name from `ddgym list`, package.module:Class or file.py:Class, as in cwm,learning_rate=theory. Repeatable.",
+)
+@click.option("--feedback", multiple=True, help="full, semi-bandit or bandit.  [default: what each agent needs]")
+@click.option("--seeds", default=DEFAULT_SEEDS, show_default=True, help="The number of seeds, counted from 0.")
+@_sweep_options
+@click.pass_context
+def run(
+    context: click.Context,
+    env_id: str,
+    agents: list[str],
+    feedback: list[str],
+    seeds: int,
+    out: str | None,
+    **engine: Any,
+) -> None:
+    """Play agents on an env, and report their regret.
+
+    An option of the env that is given several values is swept, as in --horizon 1000 4000.
+    """
+    env = {"id": env_id, **parse_env_flags(env_id, context.args)} | ({"feedback": feedback} if feedback else {})
+    source = {"seeds": seeds, "env": [env], "agent": [_agent_table(agent) for agent in agents]}
+    _sweep(source, out or Path("results", env_id), rounds=True, **engine)
+
+
+@click.command()
+@click.argument("file")
+@_sweep_options
+@_ROUNDS
+def experiment(file: str, out: str | None, **options: Any) -> None:
+    """Play the grid of runs in a TOML file, and report it."""
+    _sweep(file, out or Path("results", Path(file).stem), **options)
+
+
+@click.command()
+@click.argument("folder", metavar="DIR")
+@_ROUNDS
+def report(folder: str, rounds: bool) -> None:
+    """Draw tables, figures and a page from stored results."""
+    _report(folder, rounds)
+
+
+def _agent_table(text: str) -> dict[str, Any]:
+    name, *assignments = re.split(r",\s*(?=[\w-]+=)", text)
+    if "," in name and ":" not in name:
+        raise ValueError(f"--agent {text}: repeat --agent for each agent, and write options as cwm,learning_rate=0.1")
+    pairs = (assignment.split("=", 1) for assignment in assignments)
+    return {"name": name} | {option: value if option == "label" else parse_value(value) for option, value in pairs}
+
+
+def _sweep(source: Any, out: str | Path, jobs: int, scheduler: str | None, rounds: bool) -> None:
+    from ddgym.sweep.driver import fill_store
+    from ddgym.sweep.progress import tell
+    from ddgym.sweep.store import Store
+
+    try:
+        failures = fill_store(source, out, jobs, scheduler, progress=True)
+    except KeyboardInterrupt:
+        raise click.Abort("the finished runs are kept, and the same command does the rest") from None
+    if Store(out).run_paths():
+        _report(out, rounds)
+    for failure in failures:
+        tell(failure)
+    if failures:
+        raise click.exceptions.Exit(1)
+
+
+def _report(folder: str | Path, rounds: bool) -> None:
+    from ddgym.cli.terminal import print_table
+    from ddgym.sweep import reporting, tables
+    from ddgym.sweep.store import Store
+    from ddgym.sweep.summary import trends
+
+    store = Store(folder)
+    envs = reporting.read_summaries(store)
+    for env in envs:
+        print_table(tables.agent_table(env, is_brief=True))
+    for trend in trends(envs):
+        if trend.option == "horizon":
+            print_table(tables.growth_table(trend))
+    click.echo("Means over seeds with 95% intervals. Differences are paired by seed, and times are for one round.")
+    click.echo(f"Report: {reporting.write_report(store, envs, rounds)}, with figures and CSV files beside it.")

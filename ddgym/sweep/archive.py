@@ -1,0 +1,164 @@
+"""The store's file format: NumPy's .npz with a JSON record inside, and no pickles."""
+
+import contextlib
+import hashlib
+import io
+import json
+import zipfile
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from platform import python_version
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+import ddgym
+from ddgym.agent import Problem
+from ddgym.bounds import Bounds
+from ddgym.domain import as_parameter
+from ddgym.files import FileError
+from ddgym.history import BoxHistory, History
+from ddgym.result import Hindsight, Result
+from ddgym.sweep.settings import Run, Setup
+
+Arrays: TypeAlias = dict[str, NDArray[Any]]
+Record: TypeAlias = dict[str, Any]
+
+FORMAT = 1
+_PACKAGES = ("gymnasium", "numba", "numpy", "scipy")
+_HISTORY = ("offsets", "starts", "values")
+_OVERVIEW = "overview_"
+
+
+class DamagedFile(FileError):
+    """A stored file that something else has cut short, changed or removed."""
+
+
+@cache
+def versions() -> dict[str, str]:
+    others = {package: metadata.version(package) for package in _PACKAGES}
+    return {"ddgym": ddgym.__version__, "python": python_version(), **others}
+
+
+def check_format(path: Path, record: Record) -> None:
+    if record["format"] > FORMAT:
+        raise FileError(
+            path, None, f"it has format {record['format']}, and this ddgym reads up to {FORMAT}; upgrade it"
+        )
+
+
+def pack_run(run: Run, result: Result, stream: str | None) -> bytes:
+    """`stream` names the file with the run's hindsight."""
+    try:
+        recommendation = as_parameter(result.recommendation, result.problem.domain)
+    except ValueError:  # A user's agent need not have one.
+        recommendation = None
+    record = asdict(run) | {
+        "problem": asdict(result.problem),
+        "stream": stream,
+        "recommendation": recommendation,
+        "agent_seconds": result.agent_seconds,
+        "env_seconds": result.env_seconds,
+        "versions": versions(),
+    }
+    return _pack(record, {"actions": result.actions, "rewards": result.rewards})
+
+
+def pack_stream(hindsight: Hindsight, overview: Arrays) -> tuple[str, bytes]:
+    """A name and a content. The name is a digest, so a run can never be joined to another stream's hindsight."""
+    history = hindsight.history
+    arrays: Arrays = {"best_totals": hindsight.best_totals}
+    lines = history.sections if isinstance(history, BoxHistory) else (history,)
+    for axis, line in enumerate(lines):
+        arrays |= {f"{name}_{axis}": getattr(line, name) for name in _HISTORY}
+    if isinstance(history, BoxHistory):
+        arrays |= {"net": history.net, "totals": history.totals, "best_parameter": np.array(history.best_parameter)}
+    record = {
+        "bounds": asdict(hindsight.bounds),
+        "segments": hindsight.segments,
+        "axes": [{"domain": line.domain, "reciprocal": line.reciprocal} for line in lines],
+    }
+    digest = hashlib.sha256(_to_json(record).encode())
+    for array in arrays.values():
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()[:24], _pack(record, arrays | {_OVERVIEW + name: overview[name] for name in overview})
+
+
+def read_record(path: Path, verify: bool = False) -> Record:
+    """A file's JSON record. `verify` also tests the checksum of every array."""
+    with _opened(path) as (record, file):
+        if verify and file.zip.testzip():
+            raise zipfile.BadZipFile
+        return record
+
+
+def run_of(record: Record) -> Run:
+    return Run(Setup(**record["env"]), Setup(**record["agent"]), record["seed"])
+
+
+def read_result(path: Path, hindsight: Hindsight | None, settings: dict[str, Any]) -> Result:
+    with _opened(path) as (record, file):
+        best = record["recommendation"]
+        return Result(
+            Problem(**record["problem"]),
+            file["actions"],
+            file["rewards"],
+            tuple(best) if isinstance(best, list) else best,
+            hindsight,
+            record["agent_seconds"],
+            record["env_seconds"],
+            settings,
+        )
+
+
+def read_hindsight(path: Path) -> Hindsight:
+    with _opened(path) as (record, file):
+        lines = []
+        for axis, line in enumerate(record["axes"]):
+            offsets, starts, values = (file[f"{name}_{axis}"] for name in _HISTORY)
+            lines.append(History(tuple(line["domain"]), offsets, starts, values, line["reciprocal"]))
+        history: History | BoxHistory = lines[0]
+        if len(lines) > 1:
+            history = BoxHistory(file["net"], file["totals"], tuple(file["best_parameter"].tolist()), tuple(lines))
+        return Hindsight(file["best_totals"], history, bounds_of(record), record["segments"])
+
+
+def bounds_of(record: Record) -> Bounds:
+    utility = record["bounds"]["utility"]
+    return Bounds(**record["bounds"] | {"utility": utility and tuple(utility)})
+
+
+def read_overview(path: Path) -> Arrays:
+    """The comparator's totals and the overview, without the dual functions."""
+    with _opened(path) as (_, file):
+        names = ["best_totals", *(name for name in file if name.startswith(_OVERVIEW))]
+        return {name.removeprefix(_OVERVIEW): file[name] for name in names}
+
+
+def _pack(record: Record, arrays: dict[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, record=np.array(_to_json({"format": FORMAT, **record}).encode()), **arrays)
+    return buffer.getvalue()
+
+
+def _to_json(record: Record) -> str:
+    return json.dumps(record, default=lambda number: number.item())  # Bounds may hold NumPy's scalars.
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[tuple[Record, Any]]:
+    try:
+        with path.open("rb") as raw, np.load(raw, allow_pickle=False) as file:
+            record = json.loads(file["record"].item())
+            check_format(path, record)
+            yield record, file
+    except FileError:
+        raise
+    except (FileNotFoundError, zipfile.BadZipFile, EOFError, KeyError, TypeError, ValueError):
+        raise DamagedFile(
+            path, None, "the file is damaged or missing; run the experiment again to replace it"
+        ) from None

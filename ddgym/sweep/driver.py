@@ -1,0 +1,175 @@
+"""Running an experiment: plan it, play what the store lacks, and keep each result as it arrives."""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ddgym.checks import whole_number
+from ddgym.files import FileError, PathLike
+from ddgym.sweep import engines, reporting
+from ddgym.sweep.archive import Record, run_of, versions
+from ddgym.sweep.plan import Task, plan
+from ddgym.sweep.progress import Progress, tell
+from ddgym.sweep.results import Results, load
+from ddgym.sweep.settings import Run, Setup, labels_of
+from ddgym.sweep.spec import read_spec
+from ddgym.sweep.store import Store
+from ddgym.sweep.worker import Failure
+
+MAX_JOBS = 1024
+_TRACEBACKS = "failures.txt"
+
+
+class RunsFailed(RuntimeError):
+    """Some runs failed, and all the others are stored. `failures` has a line for each agent and cause."""
+
+    def __init__(self, failures: list[str]) -> None:
+        super().__init__(failures)
+        self.failures = failures
+
+    def __str__(self) -> str:
+        return "\n".join(self.failures)
+
+
+def experiment(
+    source: PathLike | Mapping[str, Any],
+    out: PathLike,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    report: bool = True,
+    progress: bool = True,
+) -> Results:
+    """Play the runs of a TOML file, or of a dict with the same keys, that the folder `out` does not hold yet.
+
+    `jobs` is the number of local workers, or -1 for one on each core; `scheduler` is the address of a Dask cluster.
+    Returns all that the folder holds. If runs fail, the others are stored and reported, and `RunsFailed` is raised.
+    """
+    failures = fill_store(source, out, jobs, scheduler, progress)
+    if report and Store(out).run_paths():
+        reporting.report(out)
+    if failures:
+        raise RunsFailed(failures)
+    return load(out)
+
+
+def fill_store(
+    source: PathLike | Mapping[str, Any], out: PathLike, jobs: int, scheduler: str | None, progress: bool
+) -> list[str]:
+    """Play the missing runs, and return a line for each failure."""
+    if scheduler is not None and jobs != 1:
+        raise ValueError("give either jobs or a scheduler, not both: a cluster has its own workers")
+    jobs = _worker_count(jobs)
+    spec = read_spec(source)
+    runs, tasks = plan(spec)
+    store = Store(out)
+    _check_folder(store)
+    index = store.read_index()
+    stored, damaged = store.survey()
+    index.add(runs)
+    store.write_index(index := replace(index, title=spec.title or index.title))
+    store.remove_abandoned_files()
+
+    tasks = [task.only(missing) for task in tasks if (missing := [run for run in task.runs if run.name not in stored])]
+    for notice in _notices(runs, stored, len(damaged)):
+        tell(f"{store.folder}: {notice}")
+    if progress:
+        left = sum(len(task.runs) for task in tasks)
+        tell(f"{left} of {len(runs)} runs to do" + (f"; {len(runs) - left} already stored" if left < len(runs) else ""))
+    failures = _play(tasks, store, jobs, scheduler, progress) if tasks else []
+
+    lines = _describe_failures(failures, runs)
+    store.write_index(replace(index, failures=list(lines)))
+    (store.folder / _TRACEBACKS).unlink(missing_ok=True)
+    if lines:
+        text = "\n".join(f"{line}\n{traceback}" for line, traceback in lines.items())
+        (store.folder / _TRACEBACKS).write_text(text, encoding="utf-8")
+    return list(lines)
+
+
+def _worker_count(jobs: int) -> int:
+    if jobs != -1:
+        return whole_number("jobs", jobs, high=MAX_JOBS)
+    import joblib
+
+    return int(joblib.cpu_count())
+
+
+def _check_folder(store: Store) -> None:
+    if store.folder.exists() and not store.folder.is_dir():
+        raise FileError(store.folder, None, "this is a file, and results need a folder")
+    taken = [name for name in (*reporting.FILES, _TRACEBACKS) if (store.folder / name).exists()]
+    if taken and not store.exists():
+        raise FileError(store.folder, None, f"its {taken[0]} is not ddgym's and would be replaced; use another folder")
+
+
+def _play(tasks: list[Task], store: Store, jobs: int, scheduler: str | None, is_shown: bool) -> list[Failure]:
+    runs = {run.name: run for task in tasks for run in task.runs}
+    # Longest first, so that no worker is left alone with a long task at the end.
+    longest_first = sorted(tasks, key=lambda task: -task.env.problem.horizon)
+    failures = []
+    with Progress(list(runs.values()), is_shown) as progress:
+        if scheduler is not None:
+            outcomes = engines.play_on_cluster(longest_first, scheduler, tell)
+        elif jobs > 1:
+            outcomes = engines.play_in_workers(longest_first, min(jobs, max(len(tasks), 2)))
+        else:
+            outcomes = engines.play_here(tasks, progress.on_round)
+        with contextlib.closing(outcomes):
+            for outcome in outcomes:
+                store.add(outcome.stream, outcome.runs)
+                failures += outcome.failures
+                progress.on_finished([runs[name] for name in outcome.runs] + [each.run for each in outcome.failures])
+    return failures
+
+
+def _notices(runs: list[Run], stored: dict[str, Record], damaged: int) -> list[str]:
+    """What the user should know of the runs that are already there."""
+    notices = [f"{damaged} stored runs are damaged; those of this experiment are played again"] if damaged else []
+    envs, agents = {run.env.key: run.env for run in runs}, {run.agent.key: run.agent for run in runs}
+    old_runs = [run_of(record) for record in stored.values()]
+    others = [run for run in old_runs if run.env.key not in envs or run.agent.key not in agents]
+    if others:
+        changes = [_change(old, envs) for old in {run.env.key: run.env for run in others}.values()]
+        changes += [_change(old, agents) for old in {run.agent.key: run.agent for run in others}.values()]
+        listed = "; ".join(list(dict.fromkeys(filter(None, changes)))[:5])
+        notices.append(f"{len(others)} stored runs have other settings ({listed}); they are kept, and reported apart")
+    now = versions()
+    old = {
+        f"{name} {was}"
+        for record in stored.values()
+        for name, was in record["versions"].items()
+        if now.get(name) != was
+    }
+    if old:
+        notices.append(f"some stored runs were made with other versions ({', '.join(sorted(old))})")
+    return notices
+
+
+def _change(old: Setup, planned: dict[str, Setup]) -> str | None:
+    """How a stored env or agent differs from the nearest planned one."""
+    if old.key in planned:
+        return None
+    differences = [old.differences(new) for new in planned.values() if new.name == old.name]
+    if not differences:
+        return old.name
+    nearest = min(differences, key=len)
+    return f"{', '.join(nearest)} of {old.name}" if nearest else f"the files of {old.name} changed"
+
+
+def _describe_failures(failures: list[Failure], runs: list[Run]) -> dict[str, str]:
+    """A line for each agent and env, with the traceback of its first failure."""
+    envs = labels_of({run.env.key: run.env for run in runs})
+    agents = labels_of({run.agent.key: run.agent for run in runs})
+    groups = defaultdict(list)
+    for failure in sorted(failures, key=lambda failure: failure.run.seed):
+        agent = failure.run.agent
+        who = agents[agent.key] + (f" ({agent.name})" if agent.stem != agent.name else "")
+        groups[f"{who} failed on {envs[failure.run.env.key]}"].append(failure)
+    lines = {}
+    for what, (first, *rest) in sorted(groups.items()):
+        more = f" and {len(rest)} more" if rest else ""
+        lines[f"{what}, seed {first.run.seed}{more}: {first.reason}"] = first.traceback
+    return lines

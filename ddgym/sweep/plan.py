@@ -1,0 +1,140 @@
+"""From an experiment to tasks. Every env and agent is made here once, so a bad setting stops the sweep at once."""
+
+import contextlib
+import glob
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from ddgym.checks import flag, one_of
+from ddgym.env import AlgorithmEnv
+from ddgym.feedback import MODES, is_as_rich
+from ddgym.files import FileError, watch_reads
+from ddgym.registry import AGENTS
+from ddgym.sweep.errors import describe
+from ddgym.sweep.recipe import Recipe, named_file
+from ddgym.sweep.settings import Run, Setup, digest_of
+from ddgym.sweep.spec import SEAT_OPTIONS, Entry, Spec, as_plain
+
+
+@dataclass(frozen=True)
+class Task:
+    """Runs that are played together, on one stream and seed. It holds all that a worker needs, instances included."""
+
+    env: AlgorithmEnv
+    runs: list[Run]
+    recipes: dict[str, Recipe]
+
+    def only(self, runs: list[Run]) -> "Task":
+        return replace(self, runs=runs)
+
+    def split(self) -> list["Task"]:
+        return [self.only([run]) for run in self.runs]
+
+
+def plan(spec: Spec) -> tuple[list[Run], list[Task]]:
+    """The distinct runs in the order of the experiment, and the tasks that play them."""
+    tables: dict[str, _Table] = {}
+    for entry in spec.envs:
+        for options in entry.variants(entry.name):
+            seat = {name: options.pop(name) for name in SEAT_OPTIONS if name in options}
+            table = _Table(entry, options, spec.folder)
+            table = tables.setdefault(table.setup.key, table)
+            for agent in spec.agents:
+                for agent_options in agent.variants(entry.name):
+                    table.add(agent, seat | agent_options)
+    runs = [Run(t.setup, agent, seed) for t in tables.values() for agent in t.agents.values() for seed in spec.seeds]
+    return runs, [task for table in tables.values() for seed in spec.seeds for task in table.tasks(seed)]
+
+
+class _Table:
+    """An env with one choice of options, and the agents that play it."""
+
+    def __init__(self, entry: Entry, options: dict[str, Any], folder: Path) -> None:
+        self._entry, self._folder = entry, folder
+        paths = {name: str(path) for name, value in options.items() if (path := named_file(value, folder))}
+        if options.get("instances") is not None:
+            paths["instances"] = _instance_paths(options["instances"], folder)
+        self._options = options | paths
+        self._envs: dict[bool, AlgorithmEnv] = {}
+        with watch_reads() as reads, _blaming(entry.name):
+            self._env(context=False)
+        setup = _setup(entry, options, digest_of(reads) if reads else None, list(paths) if reads else [])
+        self.setup = replace(setup, chosen=[name for name in setup.chosen if name != "horizon"])
+        self.agents: dict[str, Setup] = {}
+        self._recipes: dict[str, Recipe] = {}
+
+    def add(self, entry: Entry, options: dict[str, Any]) -> None:
+        own = {name: value for name, value in options.items() if name not in SEAT_OPTIONS}
+        with _blaming(f"{entry.label or entry.name} on {self._entry.name}"):
+            recipe = Recipe.find(entry.name, own, self._folder)
+            agent = recipe.make()
+            seat = self._seat(agent, options)
+            problem = self._env(seat["context"]).seat(seat["feedback"]).problem
+            # A user's agent may be slow to start, and if it fails, it fails alone.
+            if entry.name in AGENTS:
+                agent.reset(problem, 0)
+        setup = _setup(entry, own, recipe.digest, list(recipe.data))
+        setup = replace(setup, options=setup.options | seat)
+        self.agents.setdefault(setup.key, setup)
+        self._recipes[setup.key] = recipe
+
+    def tasks(self, seed: int) -> Iterator[Task]:
+        for context, env in self._envs.items():
+            agents = [agent for agent in self.agents.values() if agent.options["context"] == context]
+            if agents:
+                yield Task(env, [Run(self.setup, agent, seed) for agent in agents], self._recipes)
+
+    def _seat(self, agent: Any, options: dict[str, Any]) -> dict[str, Any]:
+        """The feedback mode and the context: those asked for, or else those that the agent needs."""
+        for method in ("reset", "act", "update", "recommend"):
+            if not callable(getattr(agent, method, None)):
+                raise ValueError(f"an agent needs the method {method}")
+        needs = one_of("feedback mode", getattr(agent, "needs", "bandit"), MODES)
+        mode = one_of("feedback mode", options.get("feedback", getattr(agent, "needs", "full")), MODES)
+        if not is_as_rich(mode, needs):
+            raise ValueError(f"the agent needs {needs} feedback, but was given {mode} feedback")
+        context = options.get("context", bool(getattr(agent, "needs_context", self._entry.defaults["context"])))
+        return {"feedback": mode, "context": flag("context", context)}
+
+    def _env(self, context: bool) -> AlgorithmEnv:
+        if context not in self._envs:
+            env = gym.make(self._entry.name, **self._options, context=context, feedback="bandit").unwrapped
+            if not isinstance(env, AlgorithmEnv):
+                raise ValueError("this is not one of ddgym's envs")
+            self._envs[context] = env
+        return self._envs[context]
+
+
+def _setup(entry: Entry, options: dict[str, Any], digest: str | None, files: list[str]) -> Setup:
+    defaults = {}
+    for name, value in entry.defaults.items():
+        with contextlib.suppress(ValueError):  # A default that is an object is part of the code.
+            defaults[name] = as_plain(value)
+    chosen = [name for name, value in options.items() if name not in defaults or value != defaults[name]]
+    everything = {name: value for name, value in (defaults | options).items() if name not in SEAT_OPTIONS}
+    return Setup(entry.name, everything, digest, files, chosen, entry.label)
+
+
+def _instance_paths(instances: Any, folder: Path) -> Any:
+    if isinstance(instances, list):
+        return [_instance_paths(entry, folder) for entry in instances]
+    if not isinstance(instances, str) or not instances:
+        raise ValueError(f"instances must be paths, folders or globs, not {instances!r}")
+    path = os.path.expanduser(instances)
+    is_pattern = glob.has_magic(path) and not os.path.exists(folder / path)
+    return str(Path(glob.escape(str(folder)) if is_pattern else folder, path))
+
+
+@contextlib.contextmanager
+def _blaming(culprit: str) -> Iterator[None]:
+    try:
+        yield
+    except (FileError, ImportError):
+        raise
+    except Exception as error:
+        raise ValueError(f"{culprit}: {describe(error)}") from error
