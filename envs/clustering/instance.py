@@ -13,6 +13,7 @@ Ints: TypeAlias = NDArray[np.int64]
 
 MAX_POINTS = 5_000  # In one distance matrix. A data set that is only sub-sampled may be larger.
 MAX_MAGNITUDE = 1e100  # Sums of squared distances stay finite.
+METRICS = ("euclidean", "seuclidean", "cityblock", "chebyshev", "cosine")
 
 
 class ClusteringInstance:
@@ -37,7 +38,7 @@ class ClusteringInstance:
             raise ValueError("give either points or distances, and not both")
         self.points = None if points is None else _as_points(points)
         if distances is not None:
-            self.distances = as_distances(distances)
+            self.distances = _as_distances(distances)
         self.n_points = len(self.distances if self.points is None else self.points)
         self.labels = None if labels is None else _as_labels(labels, self.n_points)
         self.n_classes = 0 if self.labels is None else int(self.labels.max()) + 1
@@ -53,11 +54,25 @@ class ClusteringInstance:
         return self.measured("euclidean")
 
     def measured(self, metric: str) -> Floats:
-        """The (n, n) distances between the points, by a metric of SciPy's `pdist`."""
+        """The (n, n) distances between the points, by one of `METRICS`, as SciPy's `pdist` defines them."""
         from scipy.spatial.distance import pdist, squareform  # Slow to import, and matrices do not need it.
 
         check_size(self.n_points)
-        return _frozen(squareform(pdist(self.points, metric)))
+        points = self.points
+        if points is None:
+            raise ValueError("the instance has distances, but no points to measure")
+        if metric == "cosine" and not points.any(axis=1).all():
+            raise ValueError("the cosine metric is not defined for a point at the origin")
+        if metric == "seuclidean":  # A constant coordinate has no spread to divide by, and adds nothing.
+            points = points[:, np.ptp(points, axis=0) > 0]
+        if points.size == 0:
+            return _frozen(np.zeros((self.n_points, self.n_points)))
+        return _frozen(squareform(pdist(points, metric)))
+
+    @property
+    def diameter_bound(self) -> float:
+        """No distance is greater. Unlike the diameter, this is quick to find for any number of points."""
+        return float(self.distances.max() if self.points is None else np.linalg.norm(np.ptp(self.points, axis=0)))
 
     def subset(self, rows: Ints) -> "ClusteringInstance":
         """The instance of some of the points. Unless `k` was set apart from the labels, it follows them."""
@@ -83,13 +98,32 @@ class ClusteringInstance:
         return f"<{type(self).__name__}: {self.n_points} points, {self.n_classes} classes, k = {self.k}>"
 
 
+class TwoMetricInstance(ClusteringInstance):
+    """The same points under two metrics, `distances` and `other_distances`."""
+
+    def __init__(
+        self, distances: ArrayLike, other_distances: ArrayLike, labels: ArrayLike | None = None, k: int | None = None
+    ) -> None:
+        super().__init__(distances=distances, labels=labels, k=k)
+        self.other_distances = _as_distances(other_distances)
+        if len(self.other_distances) != self.n_points:
+            raise ValueError(f"the two metrics have {self.n_points} and {len(self.other_distances)} points")
+
+    def subset(self, rows: Ints) -> "TwoMetricInstance":
+        part = super().subset(rows)
+        return TwoMetricInstance(part.distances, self.other_distances[np.ix_(rows, rows)], part.labels, part.k)
+
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.distances, self.other_distances, self.labels, self.k
+
+
 def check_size(n_points: int) -> None:
     """Refuse more points than a distance matrix may have."""
     if n_points > MAX_POINTS:
         raise ValueError(f"{n_points:,} points are over the limit of {MAX_POINTS:,} for one instance; sub-sample them")
 
 
-def as_distances(distances: ArrayLike) -> Floats:
+def _as_distances(distances: ArrayLike) -> Floats:
     """A checked, read-only copy of a distance matrix. Asymmetry from rounding is averaged away."""
     matrix = _as_floats("distances", distances)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:

@@ -34,7 +34,17 @@ class Subsamples(Replay[ClusteringInstance]):
                 raise ValueError(f"n_points = {n_points} is too few for {clusters} clusters")
 
     def draw(self, rng: np.random.Generator) -> ClusteringInstance:
-        data = super().draw(rng)
+        return self._sample(super().draw(rng), rng)
+
+    def bounds(self, family: Family[ClusteringInstance]) -> Bounds:
+        rng, examples = np.random.default_rng(0), []
+        for data in self.instances:
+            sample = self._sample(data, rng)  # A real one, so that a family can refuse it now.
+            n_points = min(self.n_points, data.n_points)
+            examples += [sample, widest_instance(n_points, sample.n_classes, sample.k, data.diameter_bound)]
+        return Bounds.union(map(family.bounds, examples))
+
+    def _sample(self, data: ClusteringInstance, rng: np.random.Generator) -> ClusteringInstance:
         groups = [np.arange(data.n_points)]
         if data.labels is not None:
             # A k that was set apart from the labels may need the points of every class.
@@ -42,11 +52,11 @@ class Subsamples(Replay[ClusteringInstance]):
             groups = [np.flatnonzero(data.labels == label) for label in rng.permutation(data.n_classes)[:count]]
         return data.subset(np.sort(_equal_shares(groups, self.n_points, rng)))
 
-    def bounds(self, family: Family[ClusteringInstance]) -> Bounds:
-        """What the family says of one sub-sample of each data set."""
-        rng = np.random.default_rng(0)
-        samples = (Subsamples([data], self.n_points, self.n_classes).draw(rng) for data in self.instances)
-        return Bounds.union(family.bounds(sample) for sample in samples)
+
+def widest_instance(n_points: int, n_classes: int, k: int, diameter: float) -> ClusteringInstance:
+    """A stand-in, whose bounds hold for all instances of this size and diameter."""
+    labels = np.arange(n_points) % n_classes if n_classes else None
+    return ClusteringInstance(points=np.linspace(diameter, 2 * diameter, n_points), labels=labels, k=k)
 
 
 def _equal_shares(groups: list[Ints], total: int, rng: np.random.Generator) -> Ints:
