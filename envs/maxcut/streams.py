@@ -45,7 +45,6 @@ class FreshBits(Stream[QuadraticInstance]):
 
     def reset(self, rng: np.random.Generator, horizon: int) -> None:
         self.programs = self.programs.started(rng, horizon)
-        self.segments = self.programs.segments
 
     def draw(self, rng: np.random.Generator) -> QuadraticInstance:
         program = as_program(self.programs.draw(rng))

@@ -1,0 +1,120 @@
+"""DDLloyds-v0 and its streams."""
+
+from typing import Any
+
+import numpy as np
+
+from ddgym.bounds import Bounds
+from ddgym.checks import real_number, whole_number
+from ddgym.env import AlgorithmEnv
+from ddgym.family import Family
+from ddgym.stream import Stream, as_stream
+
+from .instance import MAX_POINTS, ClusteringInstance
+from .lloyds import MAX_CENTRES, AlphaLloyds, SeededInstance, check_instance
+from .streams import Subsamples, data_stream
+
+
+class GaussianGrid(Stream[ClusteringInstance]):
+    """Equal shares of `n_points` from `n_classes` random unit Gaussians of a square grid in the plane."""
+
+    def __init__(self, n_points: int, n_classes: int, grid_side: int, stride: float) -> None:
+        self.grid_side = whole_number("grid_side", grid_side, high=1000)
+        self.n_classes = whole_number("n_classes", n_classes, high=MAX_CENTRES)
+        if self.n_classes > self.grid_side**2:
+            raise ValueError(f"a grid with grid_side = {grid_side} has fewer than n_classes = {n_classes} Gaussians")
+        self.n_points = whole_number("n_points", n_points, low=self.n_classes, high=MAX_POINTS)
+        self.stride = real_number("stride", stride, 0, 1e6)
+
+    def draw(self, rng: np.random.Generator) -> ClusteringInstance:
+        places = rng.choice(self.grid_side**2, self.n_classes, replace=False)
+        means = self.stride * np.column_stack(np.divmod(places, self.grid_side))
+        labels = np.arange(self.n_points) % self.n_classes
+        return ClusteringInstance(points=means[labels] + rng.standard_normal((self.n_points, 2)), labels=labels)
+
+    def bounds(self, family: Family[ClusteringInstance]) -> Bounds:
+        return Bounds(utility=(0.0, 1.0), size=self.n_points)
+
+
+class FreshDraws(Stream[ClusteringInstance]):
+    """The instances of another stream, each with new draws unless it has its own."""
+
+    def __init__(self, source: Stream[ClusteringInstance]) -> None:
+        self.source = source
+        self.segments = source.segments
+
+    def reset(self, rng: np.random.Generator, horizon: int) -> None:
+        self.source = self.source.started(rng, horizon)
+
+    def draw(self, rng: np.random.Generator) -> ClusteringInstance:
+        instance = check_instance(self.source.draw(rng))
+        if isinstance(instance, SeededInstance):
+            return instance
+        distances = instance.distances if instance.points is None else None
+        return SeededInstance(instance.points, distances, instance.labels, instance.k, rng.random(instance.k))
+
+    def bounds(self, family: Family[ClusteringInstance]) -> Bounds:
+        return self.source.bounds(family)
+
+
+class LloydsEnv(AlgorithmEnv):
+    """Seed Lloyd's k-means method, from uniform seeding through k-means++ to farthest-first.
+
+    Each next centre is a point drawn with probability proportional to its distance from the chosen ones, to the power
+    alpha. The draws are part of the instance, so the utility is piecewise constant in alpha.
+
+    ## Action
+    alpha, in [0, 20].
+
+    ## Observation
+    As in `AlgorithmEnv`. The context is `AlphaLloyds.feature_names`.
+
+    ## Reward
+    1 minus the Hamming error, or with `objective="kmeans"` the share of the variance that the clusters explain.
+
+    ## Arguments
+    - `n_points`, `n_classes`: the points of an instance, and the Gaussians or classes that they come from.
+    - `grid_side`, `stride`: the unit Gaussians lie on a square grid of this many a side, this far apart.
+    - `steps`: the number of Lloyd steps after seeding.
+    - `objective`: "hamming", or "kmeans", which needs no labels.
+    - `instances`: `ClusteringInstance`s or their files, to use instead, with fresh draws each round.
+    - `subsample`: whether a round takes `n_points` of `n_classes` from them; by default, only from one labelled file.
+    - `label_column`, `drop_missing`, `k`: as in `read_points`.
+    - The options of `AlgorithmEnv`.
+
+    ## Version
+    v0: the first.
+    """
+
+    def __init__(
+        self,
+        *,
+        n_points: int = 480,
+        n_classes: int = 4,
+        grid_side: int = 3,
+        stride: float = 5.0,
+        steps: int = 3,
+        objective: str = "hamming",
+        instances: Any = None,
+        subsample: bool | None = None,
+        label_column: int | str | None = None,
+        drop_missing: bool = False,
+        k: int | None = None,
+        **options: Any,
+    ) -> None:
+        family, order = AlphaLloyds(steps=steps, objective=objective), options.get("order", "shuffle")
+        for_data: dict[str, Any] = {
+            "subsample": subsample,
+            "label_column": label_column,
+            "drop_missing": drop_missing,
+            "k": k,
+        }
+        if instances is None:
+            self.refuse_unused("without instances=", **for_data)
+            source = GaussianGrid(n_points, n_classes, grid_side, stride)
+        else:
+            self.refuse_unused("with instances=", grid_side=grid_side, stride=stride)
+            source = data_stream(instances, n_points=n_points, n_classes=n_classes, order=order, **for_data)
+            if source is instances or not isinstance(source, Subsamples):
+                self.refuse_unused("unless instances are sub-sampled", n_points=n_points, n_classes=n_classes)
+        super().__init__(family, FreshDraws(as_stream(source, family.read, order)), **options)
