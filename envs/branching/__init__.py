@@ -1,0 +1,7 @@
+"""Branch and bound for mixed-integer programs, with the branching rule's weight as the parameter."""
+
+from .family import BranchAndBound
+from .instance import MIPInstance
+from .reader import read_mps
+
+__all__ = ["BranchAndBound", "MIPInstance", "read_mps"]

@@ -1,0 +1,75 @@
+"""Random programs: winner determination in combinatorial auctions, and facility location."""
+
+import numpy as np
+from scipy import sparse
+
+from ddgym.bounds import Bounds
+from ddgym.checks import whole_number
+from ddgym.family import Family
+from ddgym.stream import Stream
+
+from .instance import MIPInstance
+
+MAX_GOODS = 1_000
+MAX_BIDS = 10_000
+MAX_FACILITIES = 1_000
+MAX_CUSTOMERS = 10_000
+
+_BUNDLE_SIZES = (2, 5)
+_COMPLEMENTARITY = 1.2
+_REACH = 3
+
+
+class _Programs(Stream[MIPInstance]):
+    def bounds(self, family: Family[MIPInstance]) -> Bounds:
+        # Only the node cap bounds a tree, so any program tells.
+        return family.bounds(MIPInstance([0], [[0]]))
+
+
+class WinnerDetermination(_Programs):
+    """Accept the bids of greatest total price that share no good.
+
+    Each good has a common value, uniform on [1, 2]. A bid is for 2 to 5 random goods, and offers their total value
+    to the power 1.2, since goods complement each other, times a private factor, uniform on [0.8, 1.2].
+    """
+
+    def __init__(self, n_goods: int, n_bids: int) -> None:
+        self.n_goods = whole_number("n_goods", n_goods, low=_BUNDLE_SIZES[1], high=MAX_GOODS)
+        self.n_bids = whole_number("n_bids", n_bids, high=MAX_BIDS)
+
+    def draw(self, rng: np.random.Generator) -> MIPInstance:
+        values = rng.uniform(1, 2, self.n_goods)
+        sizes = rng.integers(*_BUNDLE_SIZES, size=self.n_bids, endpoint=True)
+        bundles = rng.permuted(np.arange(self.n_goods)[:, None] < sizes, axis=0)
+        worths = np.where(bundles, values[:, None], 0).sum(axis=0)
+        prices = worths**_COMPLEMENTARITY * rng.uniform(0.8, 1.2, self.n_bids)
+        return MIPInstance(prices, bundles, row_upper=1, maximize=True)
+
+
+class FacilityLocation(_Programs):
+    """Open facilities, and serve each customer from an open one, at the least total cost.
+
+    Opening a facility costs a draw uniform on [1, 1.5]. Each customer can be served by 3 random facilities, at costs
+    uniform on [0, 1]. The variables are the facilities, then for each customer the share that each of its 3 serves.
+    """
+
+    def __init__(self, n_facilities: int, n_customers: int) -> None:
+        self.n_facilities = whole_number("n_facilities", n_facilities, low=_REACH, high=MAX_FACILITIES)
+        self.n_customers = whole_number("n_customers", n_customers, high=MAX_CUSTOMERS)
+
+    def draw(self, rng: np.random.Generator) -> MIPInstance:
+        facilities, customers = self.n_facilities, self.n_customers
+        links = np.concatenate([rng.choice(facilities, _REACH, replace=False) for _ in range(customers)])
+        costs = np.concatenate([rng.uniform(1, 1.5, facilities), rng.random(len(links))])
+        served = sparse.kron(sparse.eye_array(customers), np.ones((1, _REACH)))
+        is_open = sparse.eye_array(facilities, format="csr")[links]
+        # A customer's shares add up to 1, and no share is more than its facility is open.
+        matrix = sparse.block_array([[None, served], [is_open, -sparse.eye_array(len(links))]])
+        is_customer = np.arange(customers + len(links)) < customers
+        return MIPInstance(
+            costs,
+            matrix,
+            row_lower=is_customer,
+            row_upper=np.where(is_customer, 1, np.inf),
+            integer=np.arange(len(costs)) < facilities,
+        )

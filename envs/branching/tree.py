@@ -1,0 +1,157 @@
+"""Best-first branch and bound, over nodes that are kept for other values of mu."""
+
+import functools
+import heapq
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ddgym.domain import Floats, Interval
+
+from .instance import MIPInstance
+from .relaxation import Relaxation, as_model
+from .rule import Rule, branching_rule
+
+_CACHED_TREES = 8
+_CACHED_BYTES = 32 << 20  # For each tree.
+_NODE_BYTES = 2000  # A solved node with its rule and children, apart from its basis and point.
+_INTEGRALITY = 1e-6
+_PRECISION = 30  # Bits of an LP's value that count; the rest is rounding, which would split ties at random.
+
+
+class SearchResult(NamedTuple):
+    """The end of a search. `status` is "optimal", "infeasible" or "node cap", and `nodes` is the tree's size.
+
+    `x` and `objective` are None unless the status is "optimal". No solution is better than `bound`.
+    """
+
+    status: str
+    nodes: int
+    bound: float
+    objective: float | None = None
+    x: tuple[float, ...] | None = None
+
+
+class _Restriction(NamedTuple):
+    """A branch's limits on one variable, linked to those of the branches above it."""
+
+    variable: int
+    lower: float
+    upper: float
+    above: "_Restriction | None"
+
+
+@dataclass(slots=True)
+class _Node:
+    restriction: _Restriction | None = None
+    start: Any = None  # The parent's basis.
+    bound: float = -math.inf
+    outcome: "_Outcome | None" = None
+
+
+@dataclass(slots=True)
+class _Outcome:
+    """What a node's LP gave: an integral `point`, a `rule` with the `children` of each choice, or neither."""
+
+    point: Floats | None = None
+    rule: Rule | None = None
+    children: dict[int, tuple[_Node, _Node]] = field(default_factory=dict)
+
+
+class Tree:
+    """The union of one instance's search trees, grown on demand.
+
+    A node's outcome depends only on the branches that lead to it, so what is kept never changes a result.
+    """
+
+    def __init__(self, instance: MIPInstance) -> None:
+        self._instance = instance
+        sizes = np.abs(instance.costs[instance.costs != 0]) if instance.costs.any() else np.ones(1)
+        # The LPs minimise. Their tolerances are absolute, so small costs are scaled up.
+        self._unit = (-1.0 if instance.maximize else 1.0) * min(float(sizes.max()), 1.0)
+        costs = instance.costs / self._unit
+        self._least_cost = float(sizes.min()) / abs(self._unit)
+        self._has_whole_values = bool(((costs == 0) | (instance.integer & (costs == costs.round()))).all())
+        self._model = as_model(instance, costs)
+        self._root, self._bytes = _Node(), 0
+
+    def search(self, mu: float, node_cap: int) -> tuple[SearchResult, Interval]:
+        """The result at a mu in [0, 1), and the interval on which every branching is the same."""
+        found = self._explore(mu, node_cap)
+        if self._bytes > _CACHED_BYTES:
+            self._root, self._bytes = _Node(), 0
+        return found
+
+    def _explore(self, mu: float, node_cap: int) -> tuple[SearchResult, Interval]:
+        """The open node with the best bound is next; of several, the newest. So the first integral one is optimal."""
+        lo, hi, size = 0.0, 1.0, 1
+        queue = [(self._root.bound, -size, self._root)]
+        while queue:
+            bound, _, node = heapq.heappop(queue)
+            outcome = node.outcome = node.outcome or self._solve(node)
+            if outcome.point is not None:
+                objective = math.fsum(self._instance.costs * outcome.point) + self._instance.offset
+                return SearchResult("optimal", size, objective, objective, tuple(outcome.point.tolist())), (lo, hi)
+            if outcome.rule is None:
+                continue
+            if size + 2 > node_cap:
+                return SearchResult("node cap", node_cap, bound * self._unit + self._instance.offset), (lo, hi)
+            choice, (start, end) = outcome.rule.choose(mu)
+            lo, hi = max(lo, start), min(hi, end)
+            for child in outcome.children[choice]:
+                size += 1
+                if child.bound < math.inf:
+                    heapq.heappush(queue, (child.bound, -size, child))
+        return SearchResult("infeasible", size, math.inf * self._unit), (lo, hi)
+
+    def _solve(self, node: _Node) -> _Outcome:
+        integer = self._instance.integer
+        lp = Relaxation(self._model, *self._limits(node), node.start)
+        if lp.value == math.inf:
+            return _Outcome()
+        rounded = np.where(integer, lp.point.round(), lp.point) + 0.0
+        candidates = np.flatnonzero(np.abs(lp.point - rounded) > _INTEGRALITY).tolist()
+        if not candidates:
+            self._bytes += _NODE_BYTES + rounded.nbytes
+            return _Outcome(point=rounded)
+        values = [lp.children(variable) for variable in candidates]
+        losses = np.rint(np.maximum(np.array(values) - lp.value, 0) / self._resolution(lp.value))
+        outcome = _Outcome(rule=(rule := branching_rule(losses.tolist())))
+        for choice in rule.choices:
+            variable, (down, up) = candidates[choice], values[choice]
+            floor = math.floor(lp.point[variable])
+            outcome.children[choice] = (
+                _Node(_Restriction(variable, -math.inf, floor, node.restriction), lp.basis, self._bound(down)),
+                _Node(_Restriction(variable, floor + 1, math.inf, node.restriction), lp.basis, self._bound(up)),
+            )
+        self._bytes += _NODE_BYTES + sum(self._instance.matrix.shape)
+        return outcome
+
+    def _limits(self, node: _Node) -> tuple[Floats, Floats]:
+        lower, upper = self._instance.lower.copy(), self._instance.upper.copy()
+        restriction = node.restriction
+        while restriction is not None:
+            variable, low, high, restriction = restriction
+            lower[variable], upper[variable] = max(lower[variable], low), min(upper[variable], high)
+        return lower, upper
+
+    def _resolution(self, value: float) -> float:
+        """The least difference that counts between LP values of this size."""
+        return math.ldexp(1.0, math.frexp(max(abs(value), self._least_cost))[1] - _PRECISION)
+
+    def _bound(self, value: float) -> float:
+        """The least objective that a solution can have under an LP of this value."""
+        if value == math.inf:
+            return value
+        resolution = self._resolution(value)
+        if self._has_whole_values and resolution < 1:
+            return math.ceil(value - max(resolution, _INTEGRALITY))
+        return round(value / resolution) * resolution
+
+
+@functools.lru_cache(maxsize=_CACHED_TREES)
+def tree_of(instance: MIPInstance) -> Tree:
+    """The tree of a recent instance, or a new one. It is kept here so that families and instances pickle without it."""
+    return Tree(instance)
