@@ -1,0 +1,190 @@
+"""Global pairwise alignment with tunable gap penalties."""
+
+import math
+from pathlib import Path
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddgym.bounds import Bounds
+from ddgym.checks import whole_number
+from ddgym.domain import Domain, Floats, Interval, Parameter, as_parameter, corners, sides
+from ddgym.family import Family
+from ddgym.piecewise import Piecewise
+
+from .instance import AlignmentInstance, as_codes
+from .kernels import UNIT, align
+from .parametric import Grid, PenaltyLine, Probe
+from .reader import read_alignment
+from .scoring import Matrix, as_matrix, is_nucleotide, score_table
+
+MAX_PENALTY = 100.0
+_WORD = 3  # Letters in the words whose overlap hints at how related two sequences are.
+
+
+class Alignment(NamedTuple):
+    """The two rows, with "-" for a gap; the pairs of positions that they align; and the score less the penalties."""
+
+    first: str
+    second: str
+    pairs: tuple[tuple[int, int], ...]
+    score: float
+
+
+class _GapPenalties(Family[AlignmentInstance]):
+    """What the families share. The parameters are (opening, extension), or the extension alone."""
+
+    feature_names = ("log10 length", "length ratio", "shared words", "is nucleotide")
+
+    _grids: ClassVar[tuple[Grid, ...]]
+
+    def __init__(self, domain: Domain, matrix: Matrix) -> None:
+        super().__init__(domain)
+        self.matrix = as_matrix(matrix)
+
+    def check_domain(self, domain: Domain) -> Domain:
+        if len(sides(domain)) != len(self._grids):
+            raise ValueError(f"{type(self).__name__} has {len(self._grids)} parameter(s), unlike the domain {domain}")
+        if any(lo < 0 or hi > MAX_PENALTY for lo, hi in sides(domain)):
+            raise ValueError(f"gap penalties must lie within (0, {MAX_PENALTY:g}), unlike the domain {domain}")
+        return domain
+
+    def solve(self, instance: AlignmentInstance, rho: Parameter) -> Alignment:
+        """The optimal alignment."""
+        point = self._point(rho)
+        counts, partners = align(*self._arrays(instance), self._penalties(point))
+        score, *gap_counts, _ = counts[0].tolist()
+        penalty = math.fsum(point[0] * gap_counts[-self.dimension :])
+        pairs = tuple((i, j) for i, j in enumerate(partners.tolist()) if j >= 0)
+        return Alignment(*_rows(instance, pairs), pairs, score - penalty)
+
+    def utility(self, instance: AlignmentInstance, rho: Parameter) -> float:
+        return float(self._shares(instance, self._point(rho))[0])
+
+    def utilities(self, instance: AlignmentInstance, points: Floats) -> Floats:
+        batch, (low, high) = np.asarray(points, dtype=float), corners(self.domain)
+        if batch.shape[1:] != low.shape or not ((batch >= low) & (batch <= high)).all():
+            return super().utilities(instance, batch)  # Point by point, which clips a rounding error or refuses.
+        return self._shares(instance, batch)
+
+    def section(self, instance: AlignmentInstance, rho: Parameter, axis: int) -> Piecewise:
+        return self._line(instance, rho, whole_number("axis", axis, 0, self.dimension - 1)).function()
+
+    def bounds(self, instance: AlignmentInstance) -> Bounds:
+        _check(instance)
+        # Each piece of the convex score has its own number of pairs.
+        return Bounds(utility=(0.0, 1.0), cells=min(len(instance.first), len(instance.second)) + 1)
+
+    def features(self, instance: AlignmentInstance) -> Floats:
+        shorter, longer = sorted((instance.first, instance.second), key=len)
+        words, others = (
+            {text[i : i + _WORD] for i in range(max(len(text) - _WORD, 0) + 1)} for text in (shorter, longer)
+        )
+        shared = len(words & others) / len(words | others)
+        return np.array([math.log10(len(longer)), len(shorter) / len(longer), shared, is_nucleotide(instance)])
+
+    def read(self, path: Path) -> list[AlignmentInstance]:
+        return read_alignment(path)
+
+    def _point(self, rho: Parameter) -> Floats:
+        return np.array(as_parameter(rho, self.domain)).reshape(1, -1)
+
+    def _penalties(self, points: Floats) -> NDArray[np.int64]:
+        """A row (opening, extension) in the kernel's units for each row of `points`."""
+        penalties = np.zeros((len(points), 2), dtype=np.int64)
+        for axis, (grid, side) in enumerate(zip(self._grids, sides(self.domain), strict=True)):
+            penalties[:, axis - self.dimension] = grid.ticks(points[:, axis], side) * grid.step + grid.offset
+        return penalties
+
+    def _arrays(
+        self, instance: AlignmentInstance
+    ) -> tuple[NDArray[np.uint8], NDArray[np.uint8], NDArray[np.int64], NDArray[np.int64]]:
+        _check(instance)
+        partners = np.full(len(instance.first), -1, dtype=np.int64)
+        partners[instance.reference[:, 0]] = instance.reference[:, 1]
+        return as_codes(instance.first), as_codes(instance.second), score_table(self.matrix, instance), partners
+
+    def _shares(self, instance: AlignmentInstance, points: Floats) -> Floats:
+        return align(*self._arrays(instance), self._penalties(points))[0][:, -1] / len(instance.reference)
+
+    def _line(self, instance: AlignmentInstance, rho: Parameter, axis: int) -> PenaltyLine:
+        arrays, penalties = self._arrays(instance), self._penalties(self._point(rho))
+        grid, column = self._grids[axis], axis - self.dimension
+
+        def probe(tick: int) -> Probe:
+            penalties[0, column] = tick * grid.step + grid.offset
+            score, *gap_counts, right = align(*arrays, penalties)[0][0].tolist()
+            opening, extension = penalties[0].tolist()
+            total = score * UNIT - opening * gap_counts[0] - extension * gap_counts[1]
+            slope = gap_counts[column] * grid.step
+            return Probe(tick, total + slope * tick, slope, right / len(instance.reference))
+
+        return PenaltyLine(probe, grid, sides(self.domain)[axis])
+
+
+class GlobalAlignment(_GapPenalties):
+    """Needleman-Wunsch alignment, in which each letter opposite a gap costs rho.
+
+    The utility is the share of the reference's pairs that the alignment recovers. `matrix` gives the substitution
+    scores: (match, mismatch), the name of one of Biopython's matrices, or "auto", which is (5, -4) for nucleotides
+    and BLOSUM62 for proteins.
+
+    >>> instance = AlignmentInstance.from_rows("ACGTT-C", "A-GTTAC")
+    >>> dual = GlobalAlignment().dual(instance)
+    >>> dual.edges.tolist(), dual.values.tolist()
+    ([0.0, 11.0, 20.0], [1.0, 0.4])
+    """
+
+    # At an odd number of units, alignments tie only if they have equal substitution scores and equally many pairs.
+    # So a whole piece has one set of optimal alignments, and the traceback picks the same one from it.
+    _grids = (Grid(step=2, offset=1),)
+
+    def __init__(self, domain: Domain = (0.0, 20.0), matrix: Matrix = "auto") -> None:
+        super().__init__(domain, matrix)
+
+    def cell(self, instance: AlignmentInstance, rho: float) -> Interval:
+        return self.reveal(instance, rho)[1].domain
+
+    def reveal(self, instance: AlignmentInstance, rho: float) -> tuple[float, Piecewise]:
+        piece = self._line(instance, rho, 0).piece(as_parameter(rho, self.domain))
+        return float(piece.values[0]), piece
+
+    def dual(self, instance: AlignmentInstance) -> Piecewise:
+        return self.section(instance, self.domain[0], 0)
+
+
+class AffineAlignment(_GapPenalties):
+    """Gotoh's alignment, in which a gap of k letters costs opening + k * extension, and rho is (opening, extension).
+
+    The utility and `matrix` are those of `GlobalAlignment`.
+
+    >>> instance = AlignmentInstance.from_rows("ACGTT-C", "A-GTTAC")
+    >>> AffineAlignment().section(instance, (0, 1), axis=0).edges.tolist()
+    [0.0, 10.0, 30.0]
+    """
+
+    # An opening is odd, and an extension is an odd multiple of 2^14, which is more than any alignment has gaps. So
+    # alignments tie only if they agree in gaps, in letters in gaps and in substitution score.
+    _grids = (Grid(step=1 << 15, offset=1), Grid(step=1 << 15, offset=1 << 14))
+
+    def __init__(self, domain: Domain = ((0.0, 30.0), (0.0, 10.0)), matrix: Matrix = "auto") -> None:
+        super().__init__(domain, matrix)
+
+    def bounds(self, instance: AlignmentInstance) -> Bounds:
+        return Bounds(utility=super().bounds(instance).utility)
+
+
+def _check(instance: object) -> None:
+    if not isinstance(instance, AlignmentInstance):
+        raise ValueError(f"alignment needs an AlignmentInstance, not a {type(instance).__name__}")
+
+
+def _rows(instance: AlignmentInstance, pairs: tuple[tuple[int, int], ...]) -> tuple[str, str]:
+    first, second = instance.first, instance.second
+    top, bottom, next_i, next_j = [], [], 0, 0
+    for i, j in (*pairs, (len(first), len(second))):
+        top.append(first[next_i:i] + "-" * (j - next_j) + first[i : i + 1])
+        bottom.append("-" * (i - next_i) + second[next_j:j] + second[j : j + 1])
+        next_i, next_j = i + 1, j + 1
+    return "".join(top), "".join(bottom)

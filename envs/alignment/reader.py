@@ -1,0 +1,182 @@
+"""Reading reference alignments: aligned FASTA, MSF, Stockholm and Clustal, told apart by their content.
+
+Biopython parses them. It gets the lines tidied, because it is strict about spacing and lax about letters.
+"""
+
+import io
+import itertools
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ddgym.checks import import_extra
+from ddgym.files import FileError, PathLike, read_text
+from ddgym.rows import Row
+
+from .instance import GAPS, MAX_LENGTH, AlignmentInstance, scored_pairs, scored_positions, without_gaps
+
+MAX_SEQUENCES = 1_000
+MAX_PAIRED_COLUMNS = 200_000_000  # Pairs of sequences times columns, in one file.
+
+_FIRST_LINES = {
+    "FASTA": re.compile(r">"),
+    "Stockholm": re.compile(r"# ?STOCKHOLM\b", re.IGNORECASE),
+    "Clustal": re.compile(r"CLUSTAL\b|(MUSCLE|PROBCONS|MSAPROBS|Kalign)\b.* alignment", re.IGNORECASE),
+    "MSF": re.compile(r"(.* )?MSF: ?\d"),
+}
+_STRAY = re.compile(rf"[^A-Za-z*{re.escape(GAPS)}]")
+
+_Lines = Iterator[tuple[int, str]]  # Each with the number of the file's line that it stands for.
+
+
+class _Record(NamedTuple):
+    name: str
+    letters: str
+    line: int | None = None
+
+
+def read_alignment(path: PathLike) -> list[AlignmentInstance]:
+    """An instance for each pair of sequences that a file aligns, in the order (0, 1), (0, 2), ..., (1, 2), ...
+
+    Lower case marks letters that are not scored, unless an alignment has no upper case. Pairs with no scored column
+    in common are left out.
+    """
+    alignments, paired_columns = [], 0
+    for records in _parse(path, *_find_form(path)):
+        _check_records(path, records)
+        paired_columns += len(records) * (len(records) - 1) // 2 * len(records[0].letters)
+        if paired_columns > MAX_PAIRED_COLUMNS:
+            limit = f"the limit of {MAX_PAIRED_COLUMNS:,} pairs of sequences times columns"
+            raise FileError(path, None, f"the file is over {limit}; keep fewer sequences")
+        alignments.append([record.letters for record in records])
+    instances = [instance for alignment in alignments for instance in _pairs(alignment)]
+    if not instances:
+        raise FileError(path, None, "no two sequences have upper-case letters in one column, so nothing is scored")
+    return instances
+
+
+def _find_form(path: PathLike) -> tuple[str, list[Row]]:
+    """The file's form and its lines, from the one that shows the form; titles above it are passed over."""
+    rows = [Row(path, number, line.split()) for number, line in enumerate(read_text(path).split("\n"), start=1)]
+    rows = [row for row in rows if row.fields]
+    for start, row in enumerate(rows):
+        for form, first_line in _FIRST_LINES.items():
+            if first_line.match(" ".join(row.fields)):
+                return form, rows[start:]
+    raise FileError(path, None, "this is not an alignment in aligned FASTA, MSF, Stockholm or Clustal form")
+
+
+def _parse(path: PathLike, form: str, rows: list[Row]) -> list[list[_Record]]:
+    """The records of each alignment in the file."""
+    tidy = {"FASTA": _tidy_fasta, "Stockholm": _tidy_stockholm, "Clustal": _tidy_clustal, "MSF": _tidy_msf}[form]
+    lines = list(tidy(rows))
+    feed = io.StringIO("".join(f"{line}\n" for _, line in lines))
+    if form == "FASTA":  # As single sequences, so that an unaligned file gets a message of its own.
+        records = import_extra("Bio.SeqIO", "alignment").parse(feed, "fasta")
+        starts = (number for number, line in lines if line.startswith(">"))
+        return [[_Record(record.id, str(record.seq), start) for record, start in zip(records, starts, strict=True)]]
+    alignments = import_extra("Bio.AlignIO", "alignment").parse(feed, form.lower())
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return [[_Record(record.id, str(record.seq)) for record in alignment] for alignment in alignments]
+    except (ValueError, AssertionError, LookupError, NotImplementedError) as error:
+        # Biopython names no line, but it has read as far as the one to blame.
+        last_read = lines[max(feed.getvalue().count("\n", 0, feed.tell()) - 1, 0)][0]
+        reason = " ".join(str(error).split())[:200] if isinstance(error, ValueError) else ""
+        raise FileError(path, last_read, f"not valid {form}: {reason or 'the rows do not line up'}") from None
+
+
+def _tidy_fasta(rows: list[Row]) -> _Lines:
+    for row in rows:
+        if row.fields[0].startswith(">"):
+            yield row.line, " ".join(row.fields)
+        elif not row.fields[0].startswith((";", "#")):
+            yield row.line, _letters(row, row.fields)
+
+
+def _tidy_stockholm(rows: list[Row]) -> _Lines:
+    is_open = False
+    for row in rows:
+        if _FIRST_LINES["Stockholm"].match(" ".join(row.fields)):
+            is_open = True
+            yield row.line, "# STOCKHOLM 1.0"
+        elif row.fields == ["//"]:
+            is_open = False
+            yield row.line, "//"
+        elif not row.fields[0].startswith("#"):
+            if not is_open:
+                raise row.error("the alignment ended with //, and no '# STOCKHOLM 1.0' starts another")
+            yield row.line, f"{row.fields[0]} {_letters(row, row.fields[1:])}"
+    if is_open:
+        raise rows[-1].error("the file ends before //, so it may be cut off")
+
+
+def _tidy_clustal(rows: list[Row]) -> _Lines:
+    yield rows[0].line, "CLUSTAL"
+    body = [row for row in rows[1:] if "".join(row.fields).strip("*:.")]  # Without the consensus.
+    if not body:
+        raise rows[0].error("no sequences follow this line")
+    width = max(len(row.fields[0]) for row in body)
+    for row in body:
+        if row.fields[0] == body[0].fields[0]:
+            yield row.line, ""
+        letters = row.fields[1:-1] if row.fields[-1].isdigit() else row.fields[1:]
+        yield row.line, f"{row.fields[0]:{width}} {_letters(row, letters)}"
+    yield body[-1].line, ""
+
+
+def _tidy_msf(rows: list[Row]) -> _Lines:
+    end = next((index for index, row in enumerate(rows) if row.fields == ["//"]), None)
+    if end is None:
+        raise rows[-1].error("the file ends before the // that closes an MSF header")
+    names = [row for row in rows[1:end] if row.fields[0] == "Name:"]
+    if not 0 < len(names) <= MAX_SEQUENCES:
+        raise rows[0].error(f"the header names {len(names):,} sequences; the limit is {MAX_SEQUENCES:,}")
+    yield rows[0].line, "PileUp"
+    for row in (rows[0], *names, rows[end]):
+        yield row.line, " " + " ".join(" ".join(row.fields).replace("MSF:", "MSF: ").replace("Len:", "Len: ").split())
+        if row is rows[0]:
+            yield row.line, ""
+    known = {row.text(1) for row in names}
+    for row in rows[end + 1 :]:
+        if row.fields[0] == names[0].text(1):
+            yield row.line, ""
+        if row.fields[0] in known or not "".join(row.fields).isdigit():  # Bare numbers count the columns.
+            yield row.line, f"{row.fields[0]} {_letters(row, row.fields[1:])}"
+
+
+def _letters(row: Row, fields: list[str]) -> str:
+    letters = "".join(fields)
+    if not letters:
+        raise row.error(f"{row.fields[0][:40]!r} is not followed by letters")
+    if stray := _STRAY.search(letters):
+        raise row.error(f"{stray[0]!r} is neither a letter nor a gap")
+    return letters
+
+
+def _check_records(path: PathLike, records: list[_Record]) -> None:
+    if len(records) < 2:
+        raise FileError(path, None, "an alignment needs at least two sequences")
+    if len(records) > MAX_SEQUENCES:
+        raise FileError(
+            path, None, f"the alignment has {len(records):,} sequences, over the limit of {MAX_SEQUENCES:,}"
+        )
+    columns = Counter(len(record.letters) for record in records).most_common(1)[0][0]
+    has_gaps = any(gap in record.letters for record in records for gap in GAPS)
+    for name, letters, line in records:
+        if len(letters) != columns and not has_gaps:
+            reason = "the sequences are not aligned (no gaps, and different lengths), so there is no reference"
+            raise FileError(path, line, reason)
+        if len(letters) != columns:
+            raise FileError(path, line, f"{name!r} has {len(letters):,} columns, where others have {columns:,}")
+        if (length := len(without_gaps(letters))) > MAX_LENGTH:
+            raise FileError(path, line, f"{name!r} has {length:,} letters, over the limit of {MAX_LENGTH:,}")
+
+
+def _pairs(rows: list[str]) -> Iterator[AlignmentInstance]:
+    sequences = zip((without_gaps(row).upper() for row in rows), scored_positions(rows), strict=True)
+    for (first, first_positions), (second, second_positions) in itertools.combinations(sequences, 2):
+        if len(reference := scored_pairs(first_positions, second_positions)):
+            yield AlignmentInstance(first, second, reference)
