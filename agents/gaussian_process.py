@@ -1,0 +1,45 @@
+"""What the two Bayesian learners share: a net of parameters, and a prior under which near ones earn alike."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ddgym.domain import Domain, Floats, Parameter, corners, grid_net, sides, sobol_net
+
+POINTS_ON_INTERVAL = 64
+POINTS_IN_BOX = 256
+
+
+class Net:
+    """Evenly spread parameters: a grid on an interval, and a Sobol set in a box."""
+
+    def __init__(self, domain: Domain) -> None:
+        is_box = len(sides(domain)) > 1
+        self.points = sobol_net(domain, POINTS_IN_BOX) if is_box else grid_net(domain, POINTS_ON_INTERVAL)
+        self.parameters: list[Parameter] = [tuple(row) if is_box else row[0] for row in self.points.tolist()]
+        self._indices = {parameter: index for index, parameter in enumerate(self.parameters)}
+        low, high = corners(domain)
+        self._widths = high - low
+        unit = (self.points - low) / self._widths
+        self._distances = cdist(unit, unit) / np.sqrt(len(low))
+        self.middle = self.nearest((low + high) / 2)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def nearest(self, parameter: Parameter) -> int:
+        """The index of the point nearest to `parameter`."""
+        if isinstance(parameter, float | tuple) and parameter in self._indices:
+            return self._indices[parameter]
+        return int(np.square((self.points - np.ravel(parameter)) / self._widths).sum(axis=1).argmin())
+
+    def spread(self, count: int) -> list[int]:
+        """The indices of `count` points far from each other: each is the farthest from those before it."""
+        chosen = [self.middle]
+        while len(chosen) < count:
+            chosen.append(int(self._distances[chosen].min(axis=0).argmax()))
+        return chosen
+
+    def correlation(self, length: float) -> Floats:
+        """Matern's kernel of order 3/2 between the points; `length` is a share of the domain's diagonal."""
+        scaled = np.sqrt(3) * self._distances / length
+        return (1 + scaled) * np.exp(-scaled)
