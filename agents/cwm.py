@@ -33,11 +33,13 @@ class WeightedMajority(Agent):
     def start(self) -> None:
         problem, sharing = self.problem, self.sharing()
         rate = self.theory_rate() if self.learning_rate == "theory" else self.learning_rate
+        # AdaHedge wants ln(number of competitors): ln T for one parameter, and with sharing that for ln T segments.
+        complexity = math.log(problem.horizon + 1) ** (1 if sharing is None else 2)
         self._hedge = Hedge(
             new_weights(problem, sharing, self.net_size),
             None if isinstance(rate, str) else rate,
-            complexity=math.log(problem.horizon + 1),
-            sharing=sharing,
+            complexity,
+            sharing,
         )
 
     def theory_rate(self) -> float:

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from ddgym.domain import Floats
-from ddgym.jit import kernel
-from ddgym.treap import CUTS, ROOT, Nodes, close_top, inner_nodes, open_top
+from ddgym.jit import kernel, lean_kernel
+from ddgym.treap import CUTS, ROOT, Nodes, children_of, close_top, inner_nodes, open_top
 
 NOTHING = -math.inf
 
@@ -48,7 +48,7 @@ def sample(keys: Floats, children: Nodes, state: np.ndarray, data: Floats, end: 
     node, lo, hi, quantile = state[ROOT], keys[0], end, uniforms[0]
     while not node & 1:
         _push(children, data, node)
-        left, right = children[node >> 1, 0], children[node >> 1, 1]
+        left, right = children_of(children, node)
         left_share = 1 / (1 + math.exp(min(data[right, 0] - data[left, 0], 700.0)))
         if quantile < left_share or left_share == 1:
             node, hi, quantile = left, keys[node >> 1], quantile / left_share
@@ -59,11 +59,11 @@ def sample(keys: Floats, children: Nodes, state: np.ndarray, data: Floats, end: 
 
 
 @kernel
-def settle(children: Nodes, state: np.ndarray, data: Floats) -> Nodes:
+def settle(children: Nodes, state: np.ndarray, data: Floats) -> np.ndarray:
     """Apply every pending update, and return the inner nodes, parents first."""
     nodes = inner_nodes(children, state)
     for node in nodes:
-        _push(children, data, np.int64(node))  # type: ignore[arg-type]
+        _push(children, data, node)
     return nodes
 
 
@@ -74,11 +74,11 @@ def temper(children: Nodes, state: np.ndarray, data: Floats, log_widths: Floats,
     for cut in range(state[CUTS]):
         data[2 * cut + 1, 0] = log_widths[cut] + power * (data[2 * cut + 1, 0] - log_widths[cut])
     for position in range(len(nodes) - 1, -1, -1):
-        _pull(children, data, np.int64(nodes[position]))  # type: ignore[arg-type]
+        _pull(children, data, nodes[position])
     _scale(data, state[ROOT], -data[state[ROOT], 0])
 
 
-@kernel
+@lean_kernel
 def transform(data: Floats, node: int, matrix: Floats) -> None:
     """Apply a 2 x 2 matrix, given as logarithms row by row, to a subtree with two layers."""
     for first, second in ((0, 1), (2, 4), (3, 5)):  # The masses, then the columns of the pending matrix.
@@ -87,7 +87,7 @@ def transform(data: Floats, node: int, matrix: Floats) -> None:
         data[node, second] = _log_add(matrix[2] + x, matrix[3] + y)
 
 
-@kernel
+@lean_kernel
 def _scale(data: Floats, node: int, log_factor: float) -> None:
     """Multiply layer 0 of a subtree by a factor."""
     data[node, 0] += log_factor
@@ -98,25 +98,25 @@ def _scale(data: Floats, node: int, log_factor: float) -> None:
         data[node, 3] += log_factor
 
 
-@kernel
+@lean_kernel
 def _push(children: Nodes, data: Floats, node: int) -> None:
-    for side in range(2):
-        child = np.int64(children[node >> 1, side])
+    for child in children_of(children, node):
         if data.shape[1] == 2:
-            _scale(data, child, data[node, 1])  # type: ignore[arg-type]
+            _scale(data, child, data[node, 1])
         else:
-            transform(data, child, data[node, 2:])  # type: ignore[arg-type]
+            transform(data, child, data[node, 2:])
     _clear_pending(data, node)
 
 
-@kernel
+@lean_kernel
 def _pull(children: Nodes, data: Floats, node: int) -> None:
+    left, right = children_of(children, node)
     for layer in range(1 if data.shape[1] == 2 else 2):
-        data[node, layer] = _log_add(data[children[node >> 1, 0], layer], data[children[node >> 1, 1], layer])
+        data[node, layer] = _log_add(data[left, layer], data[right, layer])
     _clear_pending(data, node)
 
 
-@kernel
+@lean_kernel
 def _clear_pending(data: Floats, node: int) -> None:
     if data.shape[1] == 2:
         data[node, 1] = 0.0

@@ -77,9 +77,12 @@ class History:
     def jumps(self) -> tuple[Floats, Integers]:
         """The place and the round of each discontinuity, by round and then by place."""
         is_jump = np.ones(len(self.starts), dtype=bool)
-        if self.values.ndim == 2:
-            is_jump[1:] = jumps_between(self.values[:-1], self.values[1:], self.starts[1:], self.reciprocal)
         is_jump[self.offsets[:-1]] = False
+        if self.values.ndim == 2:
+            inner = np.flatnonzero(is_jump)
+            is_jump[inner] = jumps_between(
+                self.values[inner - 1], self.values[inner], self.starts[inner], self.reciprocal
+            )
         return self.starts[is_jump], self.rounds[is_jump]
 
     def dispersion(self, radius: float, at_maximizer: bool = False) -> int:

@@ -39,9 +39,18 @@ def kernel(function: Function) -> Function:
     Division by zero gives inf or NaN, as in NumPy. Numba's cache does not notice an edit to a kernel that is called
     from another file: after one, delete the caller's `__pycache__`.
     """
+    return _compile(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` that makes no array or list, and so need not count references: most of a small function's cost."""
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: Function, **options: Any) -> Function:
     try:
-        compiled = numba.njit(cache=True, error_model="numpy")(function)
+        compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache folder is writable.
-        compiled = numba.njit(error_model="numpy")(function)
+        compiled = numba.njit(error_model="numpy", **options)(function)
     _notice.kernels.add(compiled)
     return cast(Function, compiled)

@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from ddgym.domain import Floats, Interval
-from ddgym.jit import kernel
+from ddgym.jit import kernel, lean_kernel
 from ddgym.piecewise import Piecewise
-from ddgym.treap import CUTS, ROOT, Nodes, Treap, close_top, open_top
+from ddgym.treap import CUTS, ROOT, Nodes, Treap, children_of, close_top, open_top
 
 TOP = 0  # The column of the bound; the coefficients follow it.
 
@@ -61,7 +61,7 @@ def _add(
         c1, c2 = (values[piece, 1], values[piece, 2]) if values.shape[1] > 1 else (0.0, 0.0)
         _raise(data, node, values[piece, 0], c1, c2, lo, hi, edges[-1], reciprocal)
     for node in close_top(children, state, row, joints):
-        data[node, TOP] = max(data[children[node >> 1, 0], TOP], data[children[node >> 1, 1], TOP])
+        _pull(children, data, node)
     return _maximum(keys, children, state, data, edges[0], edges[-1], reciprocal)
 
 
@@ -76,45 +76,56 @@ def _maximum(
         while not node & 1:
             _push(keys, children, data, node, lo, hi, end, reciprocal)
             path.append(node)
-            left, right = children[node >> 1, 0], children[node >> 1, 1]
+            left, right = children_of(children, node)
             if data[left, TOP] >= data[right, TOP]:
                 node, hi = left, keys[node >> 1]
             else:
                 node, lo = right, keys[node >> 1]
         while path:
-            parent = path.pop()
-            data[parent, TOP] = max(data[children[parent >> 1, 0], TOP], data[children[parent >> 1, 1], TOP])
+            _pull(children, data, path.pop())
         if not data[node, TOP] < data[state[ROOT], TOP]:
             c1, c2 = (data[node, 2], data[node, 3]) if data.shape[1] > 2 else (0.0, 0.0)
             return _peak(c1, c2, lo, hi, end, reciprocal)[0], data[node, TOP]
 
 
-@kernel
+@lean_kernel
 def _push(
     keys: Floats, children: Nodes, data: Floats, node: int, lo: float, hi: float, end: float, reciprocal: bool
 ) -> None:
     c1, c2 = (data[node, 2], data[node, 3]) if data.shape[1] > 2 else (0.0, 0.0)
-    _raise(data, children[node >> 1, 0], data[node, 1], c1, c2, lo, keys[node >> 1], end, reciprocal)
-    _raise(data, children[node >> 1, 1], data[node, 1], c1, c2, keys[node >> 1], hi, end, reciprocal)
+    left, right = children_of(children, node)
+    _raise(data, left, data[node, 1], c1, c2, lo, keys[node >> 1], end, reciprocal)
+    _raise(data, right, data[node, 1], c1, c2, keys[node >> 1], hi, end, reciprocal)
     for column in range(1, data.shape[1]):
         data[node, column] = 0.0
 
 
-@kernel
+@lean_kernel
 def _raise(
     data: Floats, node: int, c0: float, c1: float, c2: float, lo: float, hi: float, end: float, reciprocal: bool
 ) -> None:
     """Add a polynomial to all of a subtree."""
     data[node, 1] += c0
-    if data.shape[1] == 2:
-        data[node, TOP] += c0
-        return
-    below = 0.0 if node & 1 else data[node, TOP] - (data[node, 1] - c0)
+    data[node, TOP] += c0
+    if data.shape[1] > 2:
+        _bend(data, node, c1, c2, lo, hi, end, reciprocal)
+
+
+@lean_kernel
+def _bend(data: Floats, node: int, c1: float, c2: float, lo: float, hi: float, end: float, reciprocal: bool) -> None:
+    """Add the curved terms. The bound takes the peak of their sum with those pending, which is the tighter one."""
+    flat_part = data[node, 1]
     if not node & 1:
-        below -= _peak(data[node, 2], data[node, 3], lo, hi, end, reciprocal)[1]
+        flat_part = data[node, TOP] - _peak(data[node, 2], data[node, 3], lo, hi, end, reciprocal)[1]
     data[node, 2] += c1
     data[node, 3] += c2
-    data[node, TOP] = below + data[node, 1] + _peak(data[node, 2], data[node, 3], lo, hi, end, reciprocal)[1]
+    data[node, TOP] = flat_part + _peak(data[node, 2], data[node, 3], lo, hi, end, reciprocal)[1]
+
+
+@lean_kernel
+def _pull(children: Nodes, data: Floats, node: int) -> None:
+    left, right = children_of(children, node)
+    data[node, TOP] = max(data[left, TOP], data[right, TOP])
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddgym.domain import Floats, Interval
-from ddgym.jit import kernel
+from ddgym.jit import kernel, lean_kernel
 
 Nodes = NDArray[np.int32]
 ROOT, CUTS = 0, 1  # The entries of `Treap.state`.
@@ -44,6 +44,12 @@ def _grown(used: np.ndarray, length: int) -> np.ndarray:
     return grown
 
 
+@lean_kernel
+def children_of(children: Nodes, node: int) -> tuple[int, int]:
+    # Widened, so that every kernel is compiled for one kind of integer only.
+    return children[node >> 1, 0] + 0, children[node >> 1, 1] + 0
+
+
 @kernel
 def open_top(
     keys: Floats, children: Nodes, state: np.ndarray, edges: Floats
@@ -68,7 +74,7 @@ def open_top(
                 return opened, row, joints
             joint, end = pending.pop()
             joints.append(joint)
-            node, lo, hi = np.int64(children[joint >> 1, 1]), hi, end  # type: ignore[assignment]
+            node, lo, hi = children_of(children, joint)[1], hi, end
         elif node & 1:
             cut = state[CUTS]
             state[CUTS] += 1
@@ -79,7 +85,7 @@ def open_top(
         else:
             opened.append((node, lo, hi))
             pending.append((node, hi))
-            node, hi = np.int64(children[node >> 1, 0]), keys[node >> 1]  # type: ignore[assignment]
+            node, hi = children_of(children, node)[0], keys[node >> 1]
 
 
 @kernel
@@ -105,15 +111,14 @@ def close_top(
 
 
 @kernel
-def inner_nodes(children: Nodes, state: np.ndarray) -> Nodes:
+def inner_nodes(children: Nodes, state: np.ndarray) -> np.ndarray:
     """Every inner node, parents first."""
-    nodes = np.empty(state[CUTS] - 1, dtype=np.int32)
+    nodes = np.empty(state[CUTS] - 1, dtype=np.int64)
     found = min(1, len(nodes))
     if found:
         nodes[0] = state[ROOT]
     for position in range(len(nodes)):
-        for side in range(2):
-            child = children[nodes[position] >> 1, side]
+        for child in children_of(children, nodes[position]):
             if not child & 1:
                 nodes[found] = child
                 found += 1
