@@ -1,5 +1,6 @@
 """Second-price auctions, indexed by their reserve price."""
 
+import bisect
 import math
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -57,18 +58,17 @@ class SecondPriceAuction(Family[AuctionInstance]):
         return self.solve(instance, rho).price
 
     def cell(self, instance: AuctionInstance, rho: float) -> Interval:
+        """Where the price is the second bid, or where it is the reserve, or where there is no sale."""
         return self.reveal(instance, rho)[1].domain
 
     def reveal(self, instance: AuctionInstance, rho: float) -> tuple[float, Piecewise]:
-        # The three pieces are the cells, and a run has already found the two bids that end them.
-        return self.utility(instance, rho), self.dual(instance).piece(rho)
+        edges, prices = self._pieces(instance)
+        lo, hi = self.domain
+        index = bisect.bisect_right(edges, min(rho, math.nextafter(hi, lo))) - 1  # The last cell is closed.
+        return self.utility(instance, rho), Piecewise(edges[index : index + 2], prices[index : index + 1])
 
     def dual(self, instance: AuctionInstance) -> Piecewise:
-        lo, hi = self.domain
-        unsold = math.nextafter(instance.highest, math.inf)  # A bid equal to the reserve still buys.
-        binding = instance.second if instance.second < instance.highest else unsold
-        edges = (lo, min(max(binding, lo), hi), min(max(unsold, lo), hi), hi)
-        return Piecewise(edges, ((instance.second, 0, 0), (0, 1, 0), (0, 0, 0)))
+        return Piecewise(*self._pieces(instance))
 
     def bounds(self, instance: AuctionInstance) -> Bounds:
         most = max(_checked(instance).second, min(instance.highest, self.domain[1]))
@@ -79,6 +79,14 @@ class SecondPriceAuction(Family[AuctionInstance]):
 
     def read(self, path: Path) -> list[AuctionInstance]:
         return read_bids(path)
+
+    def _pieces(self, instance: AuctionInstance) -> tuple[list[float], list[tuple[float, float]]]:
+        """The edges of the three cells, some of which may be empty, and the price on each as (c0, c1)."""
+        lo, hi = self.domain
+        unsold = math.nextafter(instance.highest, math.inf)  # A bid equal to the reserve still buys.
+        binding = instance.second if instance.second < instance.highest else unsold
+        edges = [min(max(edge, lo), hi) for edge in (lo, binding, unsold, hi)]
+        return edges, [(instance.second, 0.0), (0.0, 1.0), (0.0, 0.0)]
 
 
 def _checked(instance: Any) -> AuctionInstance:

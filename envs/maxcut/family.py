@@ -59,7 +59,7 @@ class SLinearRounding(Family[QuadraticInstance]):
         projections, is_random = instance.bits.projections, self._is_random(instance, rho)
         signs, slopes = np.where(is_random, 0.0, np.sign(projections)), np.where(is_random, projections, 0.0)
         pull = instance.matrix @ slopes
-        coefficients = instance.value(signs), 2 * (signs @ pull), slopes @ pull
+        coefficients = instance.value(signs), 2 * float(signs @ pull), float(slopes @ pull)
         return self.utility(instance, rho), Piecewise(self.cell(instance, rho), [coefficients], reciprocal=True)
 
     def dual(self, instance: QuadraticInstance) -> Piecewise:

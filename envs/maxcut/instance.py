@@ -47,7 +47,7 @@ class QuadraticInstance:
         paired.sort_indices()
         whole_number("the number of pairs with a term", paired.nnz // 2, low=0, high=MAX_EDGES)
         layout = paired.data, paired.indices.astype(np.int32), paired.indptr.astype(np.int32)
-        self.matrix = sparse.csr_array(layout, shape=paired.shape)
+        self.matrix: sparse.csr_array[np.float64] = sparse.csr_array(layout, shape=paired.shape)
         self.seed = None if seed is None else whole_number("seed", seed, low=0)
 
     @classmethod
@@ -127,11 +127,11 @@ def as_program(instance: Any) -> QuadraticInstance:
 
 
 def _as_matrix(matrix: Any) -> sparse.csr_array:
-    entries = matrix if sparse.issparse(matrix) else _as_floats("the matrix", matrix)
+    entries: Any = matrix if sparse.issparse(matrix) else _as_floats("the matrix", matrix)
     if entries.ndim != 2 or entries.shape[0] != entries.shape[1]:
         raise ValueError(f"the matrix must be square, not of shape {entries.shape}")
     whole_number("the number of variables", entries.shape[0], high=MAX_VARIABLES)
-    compressed = sparse.csr_array(entries, dtype=float)
+    compressed: sparse.csr_array = sparse.csr_array(entries).astype(np.float64)
     _check_magnitude("the matrix's entries", compressed.data)
     return compressed
 

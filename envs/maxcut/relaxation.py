@@ -55,7 +55,7 @@ def relax(matrix: sparse.csr_array, offset: float) -> Relaxation:
             gap *= 4
 
 
-def _is_positive_definite(matrix: sparse.sparray) -> bool:
+def _is_positive_definite(matrix: sparse.csr_array) -> bool:
     """Whether symmetric elimination finds only positive pivots: a sparse Cholesky test."""
     try:
         factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})

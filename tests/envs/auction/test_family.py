@@ -101,3 +101,9 @@ def test_bad_bids_are_refused(bids):
 def test_bad_options_are_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
         gym.make("DDAuction-v0", **options)
+
+
+def test_tuning_finds_the_best_reserve_at_a_bid():
+    auctions = [AuctionInstance(bids) for bids in ([40, 90], [70], [20, 30])]
+    best = ddgym.tune(SecondPriceAuction.covering(auctions), auctions)
+    assert (best.parameter, best.utility) == pytest.approx((70, 140 / 3))

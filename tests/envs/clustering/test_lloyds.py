@@ -151,6 +151,8 @@ def test_plain_instances_get_draws_of_their_own():
     assert family.dual(pickle.loads(pickle.dumps(plain[0]))) == family.dual(plain[0])
     result = ddgym.run(ddgym.make_env(family, plain, horizon=20, order="file"), "uniform")
     assert result.rewards.tolist() == list(map(family.utility, plain, result.actions))
+    best = ddgym.tune(family, plain)
+    assert best.utility == pytest.approx(np.mean([family.utility(instance, best.parameter) for instance in plain]))
 
 
 def test_replay_keeps_the_order_and_draws_afresh_unless_draws_are_given():

@@ -110,3 +110,13 @@ def test_plain_instances_and_files_work_in_make_env(tmp_path):
 def test_bad_options_are_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
         gym.make("DDMaxCut-v0", **options)
+
+
+def test_tuning_on_plain_instances_beats_every_point_of_a_grid():
+    env, rng = gym.make("DDMaxCut-v0", n_vertices=12).unwrapped, np.random.default_rng(0)
+    graphs = [env.stream.programs.draw(rng) for _ in range(8)]
+    best = ddgym.tune(env.family, graphs)
+    means = [
+        np.mean([env.family.utility(graph, rho) for graph in graphs]) for rho in (best.parameter, *np.linspace(0, 3))
+    ]
+    assert best.utility == pytest.approx(means[0]) == max(means)
