@@ -6,7 +6,6 @@ Biopython parses them. It gets the lines tidied, because it is strict about spac
 import io
 import itertools
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -26,6 +25,8 @@ _FIRST_LINES = {
     "Clustal": re.compile(r"CLUSTAL\b|(MUSCLE|PROBCONS|MSAPROBS|Kalign)\b.* alignment", re.IGNORECASE),
     "MSF": re.compile(r"(.* )?MSF: ?\d"),
 }
+_MSF_FILLER = re.compile(r"[\d ]+|PileUp.*|!!.A_MULTIPLE_ALIGNMENT.*")  # Column numbers, or the next alignment's title.
+_MSF_WIDTH = 50  # The only width of a block that Biopython reads.
 _STRAY = re.compile(rf"[^A-Za-z*{re.escape(GAPS)}]")
 
 _Lines = Iterator[tuple[int, str]]  # Each with the number of the file's line that it stands for.
@@ -44,7 +45,8 @@ def read_alignment(path: PathLike) -> list[AlignmentInstance]:
     in common are left out.
     """
     alignments, paired_columns = [], 0
-    for records in _parse(path, *_find_form(path)):
+    for form, rows in _split(path):
+        records = _parse(path, form, rows)
         _check_records(path, records)
         paired_columns += len(records) * (len(records) - 1) // 2 * len(records[0].letters)
         if paired_columns > MAX_PAIRED_COLUMNS:
@@ -57,30 +59,33 @@ def read_alignment(path: PathLike) -> list[AlignmentInstance]:
     return instances
 
 
-def _find_form(path: PathLike) -> tuple[str, list[Row]]:
-    """The file's form and its lines, from the one that shows the form; titles above it are passed over."""
+def _split(path: PathLike) -> Iterator[tuple[str, list[Row]]]:
+    """The form and the lines of each alignment, from the line that shows the form; titles above are passed over."""
     rows = [Row(path, number, line.split()) for number, line in enumerate(read_text(path).split("\n"), start=1)]
     rows = [row for row in rows if row.fields]
-    for start, row in enumerate(rows):
-        for form, first_line in _FIRST_LINES.items():
-            if first_line.match(" ".join(row.fields)):
-                return form, rows[start:]
-    raise FileError(path, None, "this is not an alignment in aligned FASTA, MSF, Stockholm or Clustal form")
+    form = next((form for row in rows for form in _FIRST_LINES if _starts(form, row)), None)
+    if form is None:
+        raise FileError(path, None, "this is not an alignment in aligned FASTA, MSF, Stockholm or Clustal form")
+    starts = [index for index, row in enumerate(rows) if _starts(form, row)]
+    for start, end in itertools.pairwise([*(starts[:1] if form == "FASTA" else starts), len(rows)]):
+        yield form, rows[start:end]
 
 
-def _parse(path: PathLike, form: str, rows: list[Row]) -> list[list[_Record]]:
-    """The records of each alignment in the file."""
+def _starts(form: str, row: Row) -> bool:
+    return bool(_FIRST_LINES[form].match(" ".join(row.fields)))
+
+
+def _parse(path: PathLike, form: str, rows: list[Row]) -> list[_Record]:
     tidy = {"FASTA": _tidy_fasta, "Stockholm": _tidy_stockholm, "Clustal": _tidy_clustal, "MSF": _tidy_msf}[form]
     lines = list(tidy(rows))
     feed = io.StringIO("".join(f"{line}\n" for _, line in lines))
     if form == "FASTA":  # As single sequences, so that an unaligned file gets a message of its own.
         records = import_extra("Bio.SeqIO", "alignment").parse(feed, "fasta")
         starts = (number for number, line in lines if line.startswith(">"))
-        return [[_Record(record.id, str(record.seq), start) for record, start in zip(records, starts, strict=True)]]
-    alignments = import_extra("Bio.AlignIO", "alignment").parse(feed, form.lower())
+        return [_Record(record.id, str(record.seq), start) for record, start in zip(records, starts, strict=True)]
+    read = import_extra("Bio.AlignIO", "alignment").read
     try:
-        with warnings.catch_warnings(action="ignore"):
-            return [[_Record(record.id, str(record.seq)) for record in alignment] for alignment in alignments]
+        return [_Record(record.id, str(record.seq)) for record in read(feed, form.lower())]
     except (ValueError, AssertionError, LookupError, NotImplementedError) as error:
         # Biopython names no line, but it has read as far as the one to blame.
         last_read = lines[max(feed.getvalue().count("\n", 0, feed.tell()) - 1, 0)][0]
@@ -97,20 +102,13 @@ def _tidy_fasta(rows: list[Row]) -> _Lines:
 
 
 def _tidy_stockholm(rows: list[Row]) -> _Lines:
-    is_open = False
-    for row in rows:
-        if _FIRST_LINES["Stockholm"].match(" ".join(row.fields)):
-            is_open = True
-            yield row.line, "# STOCKHOLM 1.0"
-        elif row.fields == ["//"]:
-            is_open = False
-            yield row.line, "//"
-        elif not row.fields[0].startswith("#"):
-            if not is_open:
-                raise row.error("the alignment ended with //, and no '# STOCKHOLM 1.0' starts another")
-            yield row.line, f"{row.fields[0]} {_letters(row, row.fields[1:])}"
-    if is_open:
-        raise rows[-1].error("the file ends before //, so it may be cut off")
+    body = [row for row in rows if not row.fields[0].startswith("#")]
+    if not body or body[-1].fields != ["//"]:
+        raise rows[-1].error("the alignment does not end with //, so it may be cut off")
+    yield rows[0].line, "# STOCKHOLM 1.0"
+    for row in body[:-1]:
+        yield row.line, f"{row.fields[0]} {_letters(row, row.fields[1:])}"
+    yield body[-1].line, "//"
 
 
 def _tidy_clustal(rows: list[Row]) -> _Lines:
@@ -128,23 +126,33 @@ def _tidy_clustal(rows: list[Row]) -> _Lines:
 
 
 def _tidy_msf(rows: list[Row]) -> _Lines:
-    end = next((index for index, row in enumerate(rows) if row.fields == ["//"]), None)
-    if end is None:
-        raise rows[-1].error("the file ends before the // that closes an MSF header")
-    names = [row for row in rows[1:end] if row.fields[0] == "Name:"]
-    if not 0 < len(names) <= MAX_SEQUENCES:
-        raise rows[0].error(f"the header names {len(names):,} sequences; the limit is {MAX_SEQUENCES:,}")
-    yield rows[0].line, "PileUp"
-    for row in (rows[0], *names, rows[end]):
-        yield row.line, " " + " ".join(" ".join(row.fields).replace("MSF:", "MSF: ").replace("Len:", "Len: ").split())
-        if row is rows[0]:
-            yield row.line, ""
-    known = {row.text(1) for row in names}
+    end = next((index for index, row in enumerate(rows) if row.fields == ["//"]), 0)
+    names = [row for row in rows[:end] if row.fields[0] == "Name:"]
+    if not names:
+        raise rows[0].error("a 'Name:' line for each sequence must follow, and then //")
+    if len(names) > MAX_SEQUENCES:
+        raise rows[0].error(f"the alignment has {len(names):,} sequences, over the limit of {MAX_SEQUENCES:,}")
+    yield from ((rows[0].line, line) for line in ("PileUp", _msf_header(rows[0]), ""))
+    yield from ((row.line, _msf_header(row)) for row in (*names, rows[end]))
+    sequences = dict.fromkeys((row.text(1) for row in names), "")
     for row in rows[end + 1 :]:
-        if row.fields[0] == names[0].text(1):
-            yield row.line, ""
-        if row.fields[0] in known or not "".join(row.fields).isdigit():  # Bare numbers count the columns.
-            yield row.line, f"{row.fields[0]} {_letters(row, row.fields[1:])}"
+        if row.fields[0] in sequences:
+            sequences[row.fields[0]] += _letters(row, row.fields[1:])
+        elif not _MSF_FILLER.fullmatch(" ".join(row.fields)):
+            raise row.error(f"the header names no sequence {row.fields[0][:40]!r}")
+    stated = _msf_header(rows[0]).split("MSF: ")[1].split()[0]
+    for row in names:
+        if str(columns := len(sequences[row.text(1)])) != stated:
+            raise row.error(f"{row.text(1)!r} has {columns:,} columns, but the header says {stated}")
+    for start in range(0, columns, _MSF_WIDTH):
+        yield rows[end].line, ""
+        for name, letters in sequences.items():
+            yield rows[end].line, f"{name} {letters[start : start + _MSF_WIDTH]}"
+
+
+def _msf_header(row: Row) -> str:
+    """A header's line with one space around each word, which wide numbers may have taken."""
+    return " " + " ".join(re.sub(r"\b(MSF|Len|Check|Weight):", r"\1: ", " ".join(row.fields)).split())
 
 
 def _letters(row: Row, fields: list[str]) -> str:
