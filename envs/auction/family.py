@@ -33,7 +33,7 @@ class SecondPriceAuction(Family[AuctionInstance]):
     [5.0, 6.0, 8.0, 0.0]
     """
 
-    feature_names = ("log(1 + bidders)",)  # The bids are sealed, so they are no part of the context.
+    feature_names = ("log_bidders",)  # The bids are sealed, so they are no part of the context.
 
     def __init__(self, domain: Domain = (0.0, 1.0)) -> None:
         super().__init__(domain)

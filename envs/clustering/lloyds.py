@@ -24,7 +24,7 @@ from .reader import read_points
 
 MAX_CENTRES = 200
 MAX_STEPS = 10_000
-OBJECTIVES = ("hamming", "kmeans")
+OBJECTIVES = ("hamming", "k-means")
 
 Split = Callable[[Floats, float, float, float], tuple[Ints, Floats]]
 
@@ -54,20 +54,15 @@ class AlphaLloyds(Family[ClusteringInstance]):
     """Seed k centres with probabilities proportional to distance^alpha, then take `steps` steps of Lloyd's method.
 
     alpha = 0 is uniform seeding, 2 is k-means++, and a large alpha is farthest-first traversal. The utility is 1 minus
-    the Hamming error, or with `objective="kmeans"` the share of the variance that the clusters explain. An instance
-    that is no `SeededInstance` gets draws seeded by its points.
+    the Hamming error, or with `objective="k-means"` minus that cost. An instance that is no `SeededInstance` gets draws
+    seeded by its points.
 
     >>> instance = SeededInstance(points=[0, 1, 9, 20], labels=[0, 0, 0, 1], draws=[0.1, 0.5])
     >>> AlphaLloyds().seeds(instance, 0).tolist(), AlphaLloyds().seeds(instance, 2).tolist()
     ([0, 2], [0, 3])
     """
 
-    feature_names = (
-        "log10 of the number of points",
-        "log10 of k",
-        "mean distance from the centroid / greatest",
-        "root mean square distance from the centroid / greatest",
-    )
+    feature_names = ("log_points", "log_k", "mean_radius", "rms_radius")
 
     def __init__(self, domain: Domain = (0.0, 20.0), *, steps: int = 3, objective: str = "hamming") -> None:
         super().__init__(domain)
@@ -115,9 +110,12 @@ class AlphaLloyds(Family[ClusteringInstance]):
 
     def bounds(self, instance: ClusteringInstance) -> Bounds:
         self._check_labels(check_instance(instance))
-        return Bounds(utility=(0.0, 1.0), size=instance.n_points)
+        if self.objective == "k-means":
+            return Bounds((-instance.n_points * instance.diameter_bound**2 / 2, 0.0), size=instance.n_points)
+        return Bounds((0.0, 1.0), size=instance.n_points)
 
     def features(self, instance: ClusteringInstance) -> Floats:
+        """log10 of n and of k; the mean and root mean square distance from the centroid, as shares of the greatest."""
         points = _Points(instance)
         if points.is_matrix:
             squares = np.maximum(points.data.mean(axis=0) - points.data.mean() / 2, 0)
@@ -138,13 +136,13 @@ class AlphaLloyds(Family[ClusteringInstance]):
 
     def _score(self, points: "_Points", seeds: Ints) -> float:
         clusters = points.clusters(seeds, self.steps)
-        if self.objective == "kmeans":
-            return points.explained_share(clusters)
+        if self.objective == "k-means":
+            return -kmeans_cost(points.data, points.is_matrix, clusters, len(seeds))
         return hamming_accuracy(clusters, self._check_labels(points.instance))
 
     def _check_labels(self, instance: ClusteringInstance) -> Any:
         if self.objective == "hamming" and instance.labels is None:
-            raise ValueError('the Hamming error needs labels; without them, use objective="kmeans"')
+            raise ValueError('the Hamming error needs labels; without them, use objective="k-means"')
         return instance.labels
 
 
@@ -184,16 +182,6 @@ class _Points:
 
     def clusters(self, seeds: Ints, steps: int) -> Ints:
         return lloyd(self.data, self.is_matrix, seeds, steps)
-
-    def explained_share(self, clusters: Ints) -> float:
-        """1 minus the k-means cost over that of one cluster."""
-        total = self._one_cluster_cost
-        cost = kmeans_cost(self.data, self.is_matrix, clusters, self.instance.k)
-        return 1 - min(cost / total, 1.0) if total > 0 else 1.0
-
-    @functools.cached_property
-    def _one_cluster_cost(self) -> float:
-        return kmeans_cost(self.data, self.is_matrix, np.zeros(self.instance.n_points, dtype=np.int64), 1)
 
 
 def check_instance(instance: Any) -> ClusteringInstance:

@@ -33,7 +33,8 @@ class GaussianGrid(Stream[ClusteringInstance]):
         return ClusteringInstance(points=means[labels] + rng.standard_normal((self.n_points, 2)), labels=labels)
 
     def bounds(self, family: Family[ClusteringInstance]) -> Bounds:
-        return Bounds(utility=(0.0, 1.0), size=self.n_points)
+        is_bounded = isinstance(family, AlphaLloyds) and family.objective == "hamming"  # Gaussians have no diameter.
+        return Bounds((0.0, 1.0) if is_bounded else None, size=self.n_points)
 
 
 class FreshDraws(Stream[ClusteringInstance]):
@@ -70,13 +71,13 @@ class LloydsEnv(AlgorithmEnv):
     As in `AlgorithmEnv`. The context is `AlphaLloyds.feature_names`.
 
     ## Reward
-    1 minus the Hamming error, or with `objective="kmeans"` the share of the variance that the clusters explain.
+    1 minus the Hamming error, or minus the k-means cost.
 
     ## Arguments
     - `n_points`, `n_classes`: the points of an instance, and the Gaussians or classes that they come from.
     - `grid_side`, `stride`: the unit Gaussians lie on a square grid of this many a side, this far apart.
     - `steps`: the number of Lloyd steps after seeding.
-    - `objective`: "hamming", or "kmeans", which needs no labels.
+    - `objective`: "hamming", or "k-means", which needs no labels.
     - `instances`: `ClusteringInstance`s or their files, to use instead, with fresh draws each round.
     - `subsample`: whether a round takes `n_points` of `n_classes` from them; by default, only from one labelled file.
     - `label_column`, `drop_missing`, `k`: as in `read_points`.

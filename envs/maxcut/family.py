@@ -27,12 +27,7 @@ class SLinearRounding(Family[QuadraticInstance]):
     2.0
     """
 
-    feature_names = (
-        "log10 of the number of variables",
-        "share of the pairs that have a term",
-        "sum a_ij / sum |a_ij|",
-        "the relaxation's gain on random signs / sum |a_ij|",
-    )
+    feature_names = ("log_variables", "density", "balance", "relaxed_gain")
 
     def __init__(self, domain: Domain = (0.0, 3.0)) -> None:
         super().__init__(domain)
@@ -76,6 +71,7 @@ class SLinearRounding(Family[QuadraticInstance]):
         return rounding_bounds(instance.n_variables, (instance.offset - mass, instance.offset + mass))
 
     def features(self, instance: QuadraticInstance) -> Floats:
+        """log10 n, the share of pairs with a term, and over sum |a_ij|: sum a_ij and the relaxation's gain on coins."""
         size, matrix, mass = instance.n_variables, instance.matrix, _mass(instance) or 1.0
         gain = instance.relaxation.value - instance.offset
         return np.array([math.log10(size), matrix.nnz / max(size * (size - 1), 1), matrix.sum() / mass, gain / mass])

@@ -99,7 +99,7 @@ def test_breakpoints_are_where_the_slow_seeds_change(seed):
         assert below != above == family.seeds(instance, edge).tolist()
 
 
-@pytest.mark.parametrize("objective", ["hamming", "kmeans"])
+@pytest.mark.parametrize("objective", ["hamming", "k-means"])
 def test_distances_alone_give_what_the_points_give(objective):
     family, instance = AlphaLloyds(objective=objective), blobs(5)
     by_distance = SeededInstance(distances=instance.distances, labels=instance.labels, draws=instance.draws)
@@ -109,21 +109,22 @@ def test_distances_alone_give_what_the_points_give(objective):
     assert family.features(by_distance) == pytest.approx(family.features(instance))
 
 
-def test_the_kmeans_utility_is_the_explained_variance_and_ignores_the_order_of_seeds():
-    family, instance = AlphaLloyds(objective="kmeans", steps=50), blobs(1, size=60)
+def test_the_kmeans_utility_is_minus_the_cost_and_ignores_the_order_of_seeds():
+    family, instance = AlphaLloyds(objective="k-means", steps=50), blobs(1, size=60)
     clusters, points = family.solve(instance, 2), instance.points
     cost = sum(points[clusters == c].var(axis=0).sum() * (clusters == c).sum() for c in range(3))
-    assert family.utility(instance, 2) == pytest.approx(1 - cost / (points.var(axis=0).sum() * 60))
+    assert family.utility(instance, 2) == pytest.approx(-cost)
+    assert family.bounds(instance).utility[0] < family.dual(instance).values.min()
     assert (np.abs(np.diff(family.dual(instance).values)) > 1e-12).all()
 
 
-@pytest.mark.parametrize("objective", ["hamming", "kmeans"])
-def test_fewer_distinct_points_than_centres(objective):
+@pytest.mark.parametrize(("objective", "perfect"), [("hamming", 1), ("k-means", 0)])
+def test_fewer_distinct_points_than_centres(objective, perfect):
     family = AlphaLloyds(objective=objective)
     two = ClusteringInstance([0, 0, 5, 5], labels=[0, 0, 1, 1], k=4)
     one = ClusteringInstance([7, 7, 7], labels=[0, 0, 0], k=3)
     assert (len(family.seeds(two, 0)), len(family.seeds(one, 0))) == (2, 1)
-    assert family.dual(two) == family.dual(one) == ddgym.Piecewise([0, 20], [1])
+    assert family.dual(two) == family.dual(one) == ddgym.Piecewise([0, 20], [perfect])
     assert np.isfinite(family.features(one)).all()
 
 
@@ -181,7 +182,7 @@ def test_a_file_is_sub_sampled(tmp_path):
         ({"domain": (-1, 5)}, "within"),
         ({"n_classes": 10}, "fewer than n_classes"),
         ({"n_points": 10**12}, "over the limit"),
-        ({"objective": "k-means"}, "did you mean 'kmeans'"),
+        ({"objective": "KMEANS"}, "did you mean 'k-means'"),
         ({"k": 3}, "no effect"),
         ({"instances": [blobs(0)], "stride": 2}, "no effect"),
         ({"instances": [blobs(0)], "n_points": 9}, "no effect"),
