@@ -13,7 +13,7 @@ from .hedge import Hedge, LearningRate, Sharing, check_learning_rate, utility_ra
 from .weights import IntervalWeights, NetWeights
 
 _EXPLORATION = 0.1  # Times t^(-1/4): the chance of a uniform play.
-_IMPLICIT_EXPLORATION = 1.0  # Times t^(-1/2): added to the probability that an estimate divides by.
+_IMPLICIT_EXPLORATION = 10.0  # Times t^(-3/4): added to the probability that an estimate divides by.
 _BASELINE_MEMORY = 100  # Rounds; short, so that the baseline follows a stream that changes.
 _SMALLEST_PROBABILITY = 1e-100
 
@@ -69,7 +69,7 @@ class ImportanceWeighted(Agent):
     def estimate(self, utility: Any, weight: float, volume: float) -> Any:
         """The estimated gain on a cell that has the share `weight` of the weights and `volume` of the domain."""
         probability = (1 - self._exploration) * weight + self._exploration * volume
-        implicit = _IMPLICIT_EXPLORATION / math.sqrt(self._round) if self._adaptive else _SMALLEST_PROBABILITY
+        implicit = _IMPLICIT_EXPLORATION * self._round**-0.75 if self._adaptive else _SMALLEST_PROBABILITY
         return (utility - self._baseline) / (probability + implicit)
 
     def recommend(self) -> Parameter:
