@@ -1,10 +1,11 @@
-"""The check of the values, sizes and weights that users put in instances."""
+"""The checks of the values, sizes and weights that users put in instances and files."""
 
 from typing import Any
 
 import numpy as np
 
 from ddgym.domain import Floats
+from ddgym.rows import Row
 
 MAX_AMOUNT = 1e150  # Sums over items and rounds, and their squares, stay far from overflow.
 MAX_SMOOTHNESS = 1e12  # Narrower noise would be lost in the rounding of doubles.
@@ -27,3 +28,11 @@ def as_amounts(name: str, numbers: Any, limit: int) -> Floats:
         )
     amounts.setflags(write=False)
     return amounts
+
+
+def read_amount(row: Row, column: int, what: str) -> float:
+    """A field that `as_amounts` will accept."""
+    amount = row.number(column, what, low=0)
+    if amount > MAX_AMOUNT:
+        raise row.error(f"{what} is {amount:g}, over the limit of {MAX_AMOUNT:g}")
+    return amount

@@ -1,13 +1,18 @@
 """The knapsack envs."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ddgym.agent import MAX_HORIZON
 from ddgym.checks import one_of, whole_number
 from ddgym.env import AlgorithmEnv
+from ddgym.files import load_instances
+from ddgym.stream import Stream
 from ddgym.switching import SCHEDULES, Switching
 
 from .family import GreedyKnapsack
+from .reader import read_knapsack
 from .streams import regimes, smoothed_items
 
 
@@ -25,7 +30,7 @@ class KnapsackEnv(AlgorithmEnv):
 
     ## Arguments
     - `n_items`: the number of items, with sizes uniform on [1, 10].
-    - `capacity`: the knapsack's size.
+    - `capacity`: the knapsack's size: 50 if not given, or with `instances` their own.
     - `smoothness`: each value is uniform on an interval of width 1 / smoothness inside (0, 1].
     - `instances`: files, folders, globs or instances to replay instead.
     - The options of `AlgorithmEnv`.
@@ -35,12 +40,23 @@ class KnapsackEnv(AlgorithmEnv):
     """
 
     def __init__(
-        self, *, n_items: int = 50, capacity: float = 50, smoothness: float = 1, instances: Any = None, **options: Any
+        self,
+        *,
+        n_items: int = 50,
+        capacity: float | None = None,
+        smoothness: float = 1,
+        instances: Any = None,
+        **options: Any,
     ) -> None:
         if instances is None:
-            instances = smoothed_items(n_items, capacity, smoothness)
+            instances = smoothed_items(n_items, 50 if capacity is None else capacity, smoothness)
         else:
             self.refuse_unused("with instances=", n_items=n_items, smoothness=smoothness)
+            if isinstance(instances, Stream) or callable(instances):
+                self.refuse_unused("on a stream or a function", capacity=capacity)
+            elif capacity is not None:
+                loaded = load_instances(instances, partial(read_knapsack, capacity=capacity))
+                instances = [replace(instance, capacity=capacity) for instance in loaded]
         super().__init__(GreedyKnapsack(), instances, **options)
 
 

@@ -5,17 +5,17 @@ from pathlib import Path
 import numpy as np
 
 from ddgym.bounds import Bounds
-from ddgym.domain import Domain, Floats, Interval, as_parameter
-from ddgym.family import MAX_PIECES, Family
-from ddgym.piecewise import Piecewise
+from ddgym.domain import Floats, Interval
 
-from ..scores import Integers
+from ..greedy import GreedyFamily, spreads_and_correlation
 from . import kernels
 from .instance import KnapsackInstance
 from .reader import read_knapsack
 
+_FEATURE_CAP = 5.0
 
-class GreedyKnapsack(Family[KnapsackInstance]):
+
+class GreedyKnapsack(GreedyFamily[KnapsackInstance]):
     """Go through the items by falling value / size^rho, lowest index first on ties, and pack each that still fits.
 
     The utility is the packed value, and a cell is the widest interval with the same packed set.
@@ -35,64 +35,33 @@ class GreedyKnapsack(Family[KnapsackInstance]):
         "the correlation of log-value and log-size",
         "the slope of log-value against log-size",
     )
+    _kernels = kernels
 
     def __init__(self, domain: Interval = (0, 3)) -> None:
         super().__init__(domain)
 
-    def check_domain(self, domain: Domain) -> Domain:
-        if not isinstance(domain[0], float):
-            raise ValueError(f"GreedyKnapsack has one parameter, so its domain is (lo, hi), not {domain}")
-        return domain
-
-    def solve(self, instance: KnapsackInstance, rho: float) -> Integers:
-        """The indices of the packed items, rising."""
-        return np.flatnonzero(kernels.pack(*_unpack(instance), as_parameter(rho, self.domain))[1])
-
-    def utility(self, instance: KnapsackInstance, rho: float) -> float:
-        return kernels.pack(*_unpack(instance), as_parameter(rho, self.domain))[0]
-
-    def cell(self, instance: KnapsackInstance, rho: float) -> Interval:
-        return self.reveal(instance, rho)[1].domain
-
-    def reveal(self, instance: KnapsackInstance, rho: float) -> tuple[float, Piecewise]:
-        utility, lo, hi, inside = kernels.reveal(*_unpack(instance), as_parameter(rho, self.domain), *self.domain)
-        return utility, Piecewise.constant(lo, hi, inside)
-
-    def dual(self, instance: KnapsackInstance) -> Piecewise:
-        lo, hi = self.domain
-        edges, values = kernels.dual(*_unpack(instance), lo, hi, MAX_PIECES)
-        if len(values) > MAX_PIECES:
-            raise ValueError(f"the dual function has more pieces than the limit of {MAX_PIECES:,}; narrow the domain")
-        return Piecewise.unchecked(edges, values)
+    def _arguments(self, instance: KnapsackInstance) -> tuple[Floats, Floats, float]:
+        if not isinstance(instance, KnapsackInstance):
+            raise ValueError(f"GreedyKnapsack needs a KnapsackInstance, not a {type(instance).__name__}")
+        return instance.values, instance.sizes, instance.capacity
 
     def bounds(self, instance: KnapsackInstance) -> Bounds:
-        values, sizes, capacity = _unpack(instance)
-        fits = sizes <= capacity
-        return Bounds(
-            (0.0, _fractional_optimum(values[fits], sizes[fits], capacity)), most_cells(len(values)), None, len(values)
-        )
+        values, sizes, capacity = self._arguments(instance)
+        useful = (values > 0) & (sizes <= capacity)
+        best = _fractional_optimum(values[useful], sizes[useful], capacity)
+        return Bounds((0.0, best), most_cells(len(values)), size=len(values))
 
     def features(self, instance: KnapsackInstance) -> Floats:
-        values, sizes, capacity = _unpack(instance)
+        values, sizes, capacity = self._arguments(instance)
         competes = (values > 0) & (sizes > 0) & (sizes <= capacity)
-        if not competes.any():
+        values, sizes = values[competes], sizes[competes]
+        if len(sizes) == 0:
             return np.zeros(len(self.feature_names))
-        logs = np.log((values[competes], sizes[competes]))
-        count, total_size = logs.shape[1], sizes[competes].sum()
-        logs -= logs.sum(axis=1, keepdims=True) / count
-        (value_variance, covariance), (_, size_variance) = (logs @ logs.T / count).tolist()
-        value_spread, size_spread = value_variance**0.5, size_variance**0.5
-        varies = min(value_spread, size_spread) > 1e-9
-        return np.array(
-            (
-                capacity / max(total_size, capacity),
-                total_size / count / capacity,
-                min(value_spread, 5.0),
-                min(size_spread, 5.0),
-                covariance / (value_spread * size_spread) if varies else 0.0,
-                min(max(covariance / size_variance, -5.0), 5.0) if varies else 0.0,
-            )
-        )
+        load = float(sizes.sum()) / capacity
+        value_spread, size_spread, correlation = spreads_and_correlation(np.log(values), np.log(sizes))
+        slope = correlation and correlation * value_spread / size_spread
+        features = (1 / max(load, 1), load / len(sizes), value_spread, size_spread, correlation, slope)
+        return np.array([min(max(feature, -_FEATURE_CAP), _FEATURE_CAP) for feature in features])
 
     def read(self, path: Path) -> list[KnapsackInstance]:
         return read_knapsack(path)
@@ -103,17 +72,11 @@ def most_cells(n_items: int) -> int:
     return n_items * (n_items - 1) // 2 + 1
 
 
-def _unpack(instance: KnapsackInstance) -> tuple[Floats, Floats, float]:
-    if not isinstance(instance, KnapsackInstance):
-        raise ValueError(f"GreedyKnapsack needs a KnapsackInstance, not a {type(instance).__name__}")
-    return instance.values, instance.sizes, instance.capacity
-
-
 def _fractional_optimum(values: Floats, sizes: Floats, capacity: float) -> float:
-    """The most that can be packed if items may be split, plus a margin for rounding."""
+    """The most that can be packed if items may be split, with margins for rounding."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        order = np.argsort(np.log(sizes) - np.log(np.maximum(values, 5e-324)))
+        order = np.argsort(np.log(sizes) - np.log(values))
         values, sizes = values[order], sizes[order]
-        room = capacity - np.concatenate(([0.0], np.cumsum(sizes)[:-1]))
+        room = capacity * (1 + 1e-9) - (np.cumsum(sizes) - sizes)
         shares = np.where(sizes > 0, np.clip(room / sizes, 0, 1), 1.0)
     return float(values @ shares) * (1 + 1e-9)

@@ -132,7 +132,7 @@ def _reach(items: _Items, packed: Flags, rho: float, end: float) -> float:
 
 
 @kernel
-def pack(values: Floats, sizes: Floats, capacity: float, rho: float) -> tuple[float, Flags]:
+def choose(values: Floats, sizes: Floats, capacity: float, rho: float) -> tuple[float, Flags]:
     """One plain run: the packed value, and which items are packed."""
     items = _prepare(values, sizes, capacity)
     _run(items, rho, AT)

@@ -1,0 +1,59 @@
+"""The Python side of the families that choose a subset greedily."""
+
+from abc import abstractmethod
+from types import ModuleType
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ddgym.domain import Domain, Floats, Interval, as_parameter
+from ddgym.family import MAX_PIECES, Family, Instance
+from ddgym.piecewise import Piecewise
+
+from .scores import Integers
+
+
+class GreedyFamily(Family[Instance]):
+    """A family whose `_kernels` module has `choose`, `reveal` and `dual`, each taking `_arguments(instance)` first."""
+
+    _kernels: ClassVar[ModuleType]
+
+    @abstractmethod
+    def _arguments(self, instance: Instance) -> tuple[Any, ...]: ...
+
+    def check_domain(self, domain: Domain) -> Domain:
+        if not isinstance(domain[0], float):
+            raise ValueError(f"{type(self).__name__} has one parameter, so its domain is (lo, hi), not {domain}")
+        return domain
+
+    def solve(self, instance: Instance, rho: float) -> Integers:
+        """The indices of the chosen subset, rising."""
+        return np.flatnonzero(self._kernels.choose(*self._arguments(instance), as_parameter(rho, self.domain))[1])
+
+    def utility(self, instance: Instance, rho: float) -> float:
+        return self._kernels.choose(*self._arguments(instance), as_parameter(rho, self.domain))[0]
+
+    def cell(self, instance: Instance, rho: float) -> Interval:
+        """The widest interval around `rho` with the same subset."""
+        return self.reveal(instance, rho)[1].domain
+
+    def reveal(self, instance: Instance, rho: float) -> tuple[float, Piecewise]:
+        rho = as_parameter(rho, self.domain)
+        utility, lo, hi, inside = self._kernels.reveal(*self._arguments(instance), rho, *self.domain)
+        return utility, Piecewise.constant(lo, hi, inside)
+
+    def dual(self, instance: Instance) -> Piecewise:
+        edges, values = self._kernels.dual(*self._arguments(instance), *self.domain, MAX_PIECES)
+        if len(values) > MAX_PIECES:
+            raise ValueError(f"the dual function has more pieces than the limit of {MAX_PIECES:,}; narrow the domain")
+        return Piecewise.unchecked(edges, values)
+
+
+def spreads_and_correlation(first: Floats, second: Floats) -> tuple[float, float, float]:
+    """For features: two standard deviations and the correlation, which is 0 if either does not vary."""
+    centred = np.array((first, second))
+    centred -= centred.sum(axis=1, keepdims=True) / len(first)
+    (first_variance, covariance), (_, second_variance) = (centred @ centred.T / len(first)).tolist()
+    first_spread, second_spread = first_variance**0.5, second_variance**0.5
+    varies = min(first_spread, second_spread) > 1e-9
+    return first_spread, second_spread, covariance / (first_spread * second_spread) if varies else 0.0

@@ -1,0 +1,81 @@
+"""The greedy family for maximum-weight independent set."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from ddgym.bounds import Bounds
+from ddgym.checks import flag
+from ddgym.domain import Domain, Floats, Interval
+
+from ..greedy import GreedyFamily, spreads_and_correlation
+from ..scores import GRID
+from . import kernels
+from .instance import GraphInstance
+from .reader import read_graph
+
+_FINEST_GRID = 2.0**-60
+
+
+class GreedyMWIS(GreedyFamily[GraphInstance]):
+    """Pick the vertex with the highest weight / (1 + degree)^rho, remove it and its neighbours, and repeat.
+
+    Degrees are those of the remaining graph if `adaptive`, and else the original ones. Ties go to the lowest index.
+    The utility is the weight of the picks, and a cell is the widest interval with the same set of picks.
+
+    >>> star = GraphInstance(weights=[3, 2, 2, 2], edges=[(0, 1), (0, 2), (0, 3)])
+    >>> GreedyMWIS().solve(star, 0.0).tolist(), GreedyMWIS().solve(star, 1.0).tolist()
+    ([0], [1, 2, 3])
+    """
+
+    feature_names = (
+        "ln(1 + the mean degree)",
+        "the share of all pairs that are edges",
+        "the spread of ln(1 + degree)",
+        "the spread of the weights, as a share of the greatest",
+        "the correlation of weight and ln(1 + degree)",
+    )
+    _kernels = kernels
+
+    def __init__(self, domain: Interval = (0, 1), adaptive: bool = True) -> None:
+        super().__init__(domain)
+        self.adaptive = flag("adaptive", adaptive)
+
+    def check_domain(self, domain: Domain) -> Domain:
+        if super().check_domain(domain)[0] < 0:
+            raise ValueError(f"GreedyMWIS needs rho to be at least 0, unlike the domain {domain}")
+        return domain
+
+    def _arguments(self, instance: GraphInstance) -> tuple[kernels.Graph]:
+        weights = _weights_of(instance)
+        # Only weights that people write, with few decimals, make crossings coincide. Others keep every bit of theirs.
+        millionths = weights * 1e6
+        is_written = (np.abs(millionths - np.rint(millionths)) <= 1e-15 * millionths).all()
+        grid = GRID if is_written else _FINEST_GRID
+        return (kernels.Graph(weights, *instance.adjacency, np.argsort(-weights, kind="stable"), self.adaptive, grid),)
+
+    def bounds(self, instance: GraphInstance) -> Bounds:
+        weights = _weights_of(instance)
+        return Bounds((0.0, math.fsum(weights)), most_cells(len(weights)), size=len(weights))
+
+    def features(self, instance: GraphInstance) -> Floats:
+        weights = _weights_of(instance)
+        n, mean_degree = len(weights), 2 * len(instance.edges) / len(weights)
+        log_costs = np.log1p(np.diff(instance.adjacency.starts))
+        shape = spreads_and_correlation(log_costs, weights / (weights.max() or 1))
+        return np.array((math.log1p(mean_degree), mean_degree / max(n - 1, 1), *shape))
+
+    def read(self, path: Path) -> list[GraphInstance]:
+        return [read_graph(path)]
+
+
+def most_cells(n_vertices: int) -> float:
+    """The picks change only where two vertices cross, each at one of its possible degrees."""
+    return n_vertices**3 * (n_vertices - 1) / 2 + 1
+
+
+def _weights_of(instance: GraphInstance) -> Floats:
+    if not isinstance(instance, GraphInstance):
+        raise ValueError(f"GreedyMWIS needs a GraphInstance, not a {type(instance).__name__}")
+    return instance.weights

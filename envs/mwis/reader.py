@@ -1,0 +1,190 @@
+"""Graph files, told apart by content: DIMACS, METIS, and edge lists with or without a line of counts."""
+
+from collections import Counter
+from itertools import dropwhile
+
+import numpy as np
+
+from ddgym.checks import flag
+from ddgym.files import FileError, PathLike, read_text
+from ddgym.rows import Row, find_header, split_rows
+
+from ..amounts import read_amount
+from .instance import MAX_EDGES, MAX_VERTICES, GraphInstance
+
+_ENDS = {
+    "from": ("source", "from", "src", "u", "node1", "vertex1", "id1", "fromnodeid", "fromnode", "tail"),
+    "to": ("target", "to", "dst", "v", "node2", "vertex2", "id2", "tonodeid", "tonode", "head", "destination"),
+}
+_DIMACS_EXTRAS = ("d", "s", "x")  # A dimension, a solution, and a generator's parameters.
+_METIS_FORMATS = (0, 1, 10, 11, 100, 101, 110, 111)
+_HEADING_HINT = "if the first row is an edge, put the heading 'source target' above it"
+
+
+def read_graph(path: PathLike, complement: bool = False) -> GraphInstance:
+    """The graph in a DIMACS file, a METIS file or an edge list; with `complement`, the edges that it lacks.
+
+    Vertices weigh 1 unless the file says otherwise. The weights and directions of edges are ignored.
+    """
+    complement = flag("complement", complement)
+    graph = _parse(path, list(enumerate(read_text(path).split("\n"), start=1)))
+    try:
+        return graph.complement() if complement else graph
+    except ValueError as error:
+        raise FileError(path, None, str(error)) from None
+
+
+def _parse(path: PathLike, lines: list[tuple[int, str]]) -> GraphInstance:
+    # DIMACS comments are prose, which must have no say in what the separator is.
+    is_prose = ("c ", "c\t", "c,", "c;")
+    data = [
+        (number, line) for number, line in lines if not (line.lstrip(' \t"')[:2] + " ").lower().startswith(is_prose)
+    ]
+    all_rows = split_rows(path, data, ("#", "%"), keep_blank=True)
+    problem = next((at for at, row in enumerate(all_rows) if row.text(0).lower() == "p" and len(row) > 3), None)
+    if problem is not None:
+        return _read_dimacs(all_rows[problem], all_rows[problem + 1 :])
+    if len(data) < len(lines):
+        all_rows = split_rows(path, lines, ("#", "%"), keep_blank=True)
+    rows = [row for row in all_rows if row.fields]
+    if not rows:
+        raise FileError(path, None, "the file holds no data")
+    if header := find_header(rows, _ENDS):
+        position, columns = header
+        return _read_edge_list(rows[position], rows[position + 1 :], columns["from"], columns["to"])
+    if all(row.text(0).lower() in ("c", "e", "n") for row in rows) and (rows[-1].is_number(1) or len(rows[-1]) != 2):
+        raise rows[0].error("this DIMACS file lacks its line 'p edge <vertices> <edges>'")
+    if not (rows[-1].is_number(0) or rows[len(rows) // 2].is_number(0)):
+        return _read_edge_list(rows[0], rows)
+    first, *rest = dropwhile(lambda row: not row.is_number(0), all_rows)
+    return _read_numbers(first, rest)
+
+
+def _read_numbers(first: Row, rest: list[Row]) -> GraphInstance:
+    """A file of bare numbers, whose first row either counts the vertices and edges or is an edge itself."""
+    rows = [row for row in rest if row.fields]
+    if not (rows and first.is_number(1)):
+        is_empty_graph = first.text(1) == "0" and len(rest) >= first.number(0, "the number of vertices")
+        return _read_metis(first, rest) if is_empty_graph else _read_edge_list(first, [first])
+    widths = {sum(1 for _ in filter(row.is_number, range(min(len(row), 5)))) for row in rows[:-1] or rows}
+    could_be_edges = len(widths) == 1 and max(widths) in (2, 3, 4)
+    try:
+        return _read_metis(first, rest)
+    except FileError:
+        if not could_be_edges and not (widths <= {0, 1, 2} and not all(row.is_number(0) for row in rows)):
+            raise
+    is_matrix = len(first) == 3 and first.text(0) == first.text(1)  # Matrix Market: rows, columns, entries.
+    count_column = 2 if is_matrix else 1
+    n, m = first.number(0, "the first number"), first.number(1, "the second number")
+    if is_matrix and first.is_number(2):
+        m = first.number(2, "the number of entries")
+    is_narrower = not first.is_number(2) and min(widths) > 2
+    holds_all = all(row.is_number(end) and row.number(end, "a vertex") <= n for row in rows for end in (0, 1))
+    if is_narrower or (holds_all and (m == len(rows) or m > n) and (is_matrix or not first.is_number(2))):
+        return _read_counted_edges(first, count_column, rows)
+    return _read_edge_list(first, [first, *rows])
+
+
+def _read_dimacs(problem: Row, rows: list[Row]) -> GraphInstance:
+    n = problem.integer(2, "the number of vertices", 1, MAX_VERTICES)
+    m = problem.integer(3, "the number of edges", 0, MAX_EDGES)
+    weights: dict[int, float] = {}
+    edges = []
+    for row in filter(len, rows):
+        kind = row.text(0).lower()
+        if kind in ("e", "a") or row.is_number(0):  # PACE's files leave out the letter.
+            edges.append(_edge(row, int(kind in ("e", "a")), 1, n))
+        elif kind == "n":
+            weight = read_amount(row, 2, "the weight")
+            if weights.setdefault(_vertex(row, 1, 1, n), weight) != weight:
+                raise row.error(f"vertex {row.text(1)} already has another weight")
+        elif kind not in _DIMACS_EXTRAS:
+            raise row.error(f"a DIMACS line starts with c, e or n after the p line, not with {row.text(0)[:20]!r}")
+    if len(edges) < m:
+        raise problem.error(f"{m:,} edges are declared but {len(edges):,} follow; the file may be cut off")
+    all_weights = np.ones(n)
+    all_weights[list(weights)] = list(weights.values())
+    graph = GraphInstance(all_weights, edges[: 2 * m + 1][:MAX_EDGES])
+    if len(graph.edges) > m or len(edges) > min(2 * m, MAX_EDGES):  # Some files list each edge in both directions.
+        raise problem.error(f"{m:,} edges are declared but {len(edges):,} follow")
+    return graph
+
+
+def _read_metis(counts: Row, rows: list[Row]) -> GraphInstance:
+    n = counts.integer(0, "the number of vertices", 1, MAX_VERTICES)
+    m = counts.integer(1, "the number of edges", 0, MAX_EDGES)
+    form = counts.integer(2, "the METIS format") if len(counts) > 2 else 0
+    if form not in _METIS_FORMATS:
+        raise counts.error(f"the METIS format must be up to three digits 0 or 1, not {form}")
+    first_weight, has_weights, step = form // 100, form // 10 % 10, 1 + form % 10
+    first_neighbour = first_weight + has_weights * (
+        counts.integer(3, "the weights a vertex", 1) if len(counts) > 3 else 1
+    )
+    filled = [row for row in rows if row.fields]
+    if len(filled) == n:  # Otherwise blank lines are isolated vertices.
+        rows = filled
+    if len(rows) < n:
+        raise counts.error(f"{n:,} vertices are declared but {len(filled):,} follow; the file may be cut off")
+    if extra := next(filter(len, rows[n:]), None):
+        raise extra.error(f"this row is past the {n:,} vertices that line {counts.line} declares")
+    weights = [read_amount(row, first_weight, "the weight") if has_weights else 1.0 for row in rows[:n]]
+    arcs = Counter(
+        (vertex, _vertex(row, column, 1, n))
+        for vertex, row in enumerate(rows[:n])
+        for column in range(first_neighbour, len(row), step)
+    )
+    for u, v in arcs:
+        if (v, u) not in arcs:
+            raise rows[v].error(f"vertex {u + 1} lists vertex {v + 1}, which does not list it; the file may be cut off")
+    if arcs.total() != 2 * m:
+        raise counts.error(f"{m:,} edges are declared but {arcs.total() // 2:,} follow")
+    return GraphInstance(weights, [(u, v) for u, v in arcs if u < v])
+
+
+def _read_counted_edges(counts: Row, count_column: int, rows: list[Row]) -> GraphInstance:
+    n = counts.integer(0, "the number of vertices", 1, MAX_VERTICES)
+    m = counts.integer(count_column, "the number of edges", 0, MAX_EDGES)
+    if len(rows) != m:
+        raise counts.error(
+            f"{m:,} edges are declared but {len(rows):,} follow; the file may be cut off, or {_HEADING_HINT}"
+        )
+    base = 0 if any(row.number(end, "a vertex") == 0 for row in rows for end in (0, 1)) else 1
+    return GraphInstance(np.ones(n), [_edge(row, 0, base, n) for row in rows])
+
+
+def _read_edge_list(top: Row, rows: list[Row], source: int = 0, target: int = 1) -> GraphInstance:
+    """Vertices are the names that occur: by value if all are numbers, and else in the order of their first edges."""
+    if not 0 < len(rows) <= min(MAX_EDGES, MAX_VERTICES):
+        raise top.error(f"an edge list needs 1 to {min(MAX_EDGES, MAX_VERTICES):,} edges, not {len(rows):,}")
+    ends = [(row, column) for row in rows for column in (source, target)]
+    for row, column in ends:
+        if not row.text(column):
+            raise row.error("an edge needs two vertices; the file may be cut off")
+    names: list[int | str]
+    if all(row.is_number(column) for row, column in ends):
+        numbers = [_name(row, column) for row, column in ends]
+        names, known = list(numbers), dict.fromkeys(sorted(numbers))
+    else:
+        names = [row.text(column) for row, column in ends]
+        known = dict.fromkeys(names)
+    index = {name: vertex for vertex, name in enumerate(known)}
+    if len(index) > MAX_VERTICES:
+        raise top.error(f"there are {len(index):,} vertices, over the limit of {MAX_VERTICES:,}")
+    return GraphInstance(np.ones(len(index)), np.array([index[name] for name in names]).reshape(-1, 2))
+
+
+def _name(row: Row, column: int) -> int:
+    text = row.text(column)
+    return int(text) if text.isdecimal() and len(text) < 100 else row.integer(column, "a vertex")  # Ids may pass 2^53.
+
+
+def _edge(row: Row, column: int, base: int, n: int) -> tuple[int, int]:
+    return _vertex(row, column, base, n), _vertex(row, column + 1, base, n)
+
+
+def _vertex(row: Row, column: int, base: int, n: int) -> int:
+    """A vertex that the file numbers from `base`, numbered from 0."""
+    number = row.integer(column, "a vertex")
+    if not base <= number < base + n:
+        raise row.error(f"there is no vertex {row.text(column)}: they go from {base} to {base + n - 1}")
+    return number - base

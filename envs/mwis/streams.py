@@ -1,0 +1,47 @@
+"""Random graphs with smoothed weights."""
+
+import math
+
+import numpy as np
+
+from ddgym.bounds import Bounds
+from ddgym.checks import real_number, whole_number
+from ddgym.family import Family
+from ddgym.stream import Stream
+
+from ..amounts import MAX_SMOOTHNESS
+from .family import most_cells
+from .instance import MAX_EDGES, MAX_VERTICES, GraphInstance
+
+_BASE_SEED = 0
+
+
+class RandomGraphs(Stream[GraphInstance]):
+    """Graphs in which all pairs are edges independently and equally often.
+
+    Each weight is uniform on an interval of width 1 / smoothness inside (0, 1], which is the same for every seed.
+    """
+
+    def __init__(self, n_vertices: int = 50, mean_degree: float = 6, smoothness: float = 1) -> None:
+        n = whole_number("n_vertices", n_vertices, low=2, high=MAX_VERTICES)
+        self._chance = real_number("mean_degree", mean_degree, 0, min(n - 1, MAX_EDGES / n)) / (n - 1)
+        self._width = 1 / real_number("smoothness", smoothness, 1, MAX_SMOOTHNESS)
+        self._highs = 1 - (1 - self._width) * np.random.default_rng(_BASE_SEED).random(n)
+        self._first_pairs = np.cumsum(np.arange(n)) - np.arange(n)  # Pairs (u, v), u < v, are numbered by v, then u.
+
+    def draw(self, rng: np.random.Generator) -> GraphInstance:
+        n = len(self._highs)
+        n_pairs = n * (n - 1) // 2
+        pairs = rng.choice(n_pairs, rng.binomial(n_pairs, self._chance), replace=False, shuffle=False)
+        later = np.searchsorted(self._first_pairs, pairs, side="right") - 1
+        edges = np.column_stack((pairs - self._first_pairs[later], later))
+        return GraphInstance(self._highs - self._width * rng.random(n), edges)
+
+    def bounds(self, family: Family[GraphInstance]) -> Bounds:
+        return smoothed_bounds(len(self._highs), math.fsum(self._highs), 1 / self._width)
+
+
+def smoothed_bounds(n_vertices: int, best: float, smoothness: float) -> Bounds:
+    """The argument for knapsack carries over: each of n^4 possible crossings has a density of at most b^2 ln n."""
+    density = n_vertices**4 * smoothness**2 * math.log(n_vertices)
+    return Bounds((0.0, best), most_cells(n_vertices), density, n_vertices)
