@@ -1,6 +1,8 @@
 """Flags for an env's options, derived from its signature, and the command class that takes them."""
 
+import inspect
 import json
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,27 +21,42 @@ class EnvCommand(click.Command):
     ignore_unknown_options = True
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        # --help is answered before any argument is read, so the id is noted here.
         if args and not args[0].startswith("-"):
-            ctx.meta["env"] = args[0]
+            ctx.meta["env"] = args[0]  # --help is answered before any argument is read.
+            self._refuse_second_values(args)
+        elif args and not set(args) & set(ctx.help_option_names):
+            raise click.UsageError(f"the env comes first, as in {ctx.command_path} DDKnapsack-v0 {args[0]} ...")
         return super().parse_args(ctx, args)
+
+    def _refuse_second_values(self, args: list[str]) -> None:
+        """Or the 2 in `--horizon 100 --seeds 1 2` would be left over, and taken for another horizon."""
+        options = [parameter for parameter in self.params if isinstance(parameter, click.Option)]
+        by_flag = {flag: option for option in options for flag in option.opts}
+        for index, word in enumerate(args):
+            flag, has_value, _ = word.partition("=")
+            if option := by_flag.get(flag):
+                after = args[index + 1 + (0 if option.is_flag or has_value else option.nargs) :]
+                if after and not after[0].startswith("-"):
+                    advice = f"; repeat {flag} for each" if option.multiple else ""
+                    raise click.UsageError(f"{after[0]!r} is one value too many for {flag}{advice}")
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         super().format_epilog(ctx, formatter)
-        formatter.write_paragraph()
         env_id = ctx.meta.get("env")
         if env_id is None:
+            formatter.write_paragraph()
             formatter.write_text(f"The env's options are flags too: see {ctx.command_path} DDKnapsack-v0 --help.")
             return
         own = {name for parameter in self.params for name in parameter.opts}
-        options = options_of(env_class(env_id)).items()
-        with formatter.section(f"Options of {env_id}, with their defaults"):
-            formatter.write_dl([_help_row(name, default) for name, default in options if _flag(name) not in own])
+        meanings = _meanings(env_class(env_id))
+        options = {name: default for name, default in _options(env_id).items() if _flag(name) not in own}
+        with formatter.section(f"Options of {env_id}"):
+            formatter.write_dl([_help_row(name, default, meanings.get(name, "")) for name, default in options.items()])
 
 
 def parse_env_flags(env_id: str, args: Sequence[str]) -> dict[str, Any]:
     """The options that flags such as `--n-items 100 --domain 0 2 --context` stand for. Several values give a list."""
-    defaults = options_of(env_class(env_id))
+    defaults = _options(env_id)
     flags = {_flag(name): name for name in defaults}
     negations = {_flag(f"no_{name}"): name for name, default in defaults.items() if isinstance(default, bool)}
     options: dict[str, Any] = {}
@@ -67,6 +84,17 @@ def parse_value(text: str) -> Any:
     if text.startswith("[") and text.endswith("]"):  # Words in a list need no quotes.
         return [parse_value(word.strip()) for word in text[1:-1].split(",")]
     return text
+
+
+def _options(env_id: str) -> dict[str, Any]:
+    return {name: default for name, default in options_of(env_class(env_id)).items() if name != "render_mode"}
+
+
+def _meanings(env: Any) -> dict[str, str]:
+    """What the docstrings of an env and of its base classes say of each option, in lines such as "- `name`: text"."""
+    text = "\n".join(inspect.getdoc(base) or "" for base in reversed(getattr(env, "__mro__", ())))
+    entries = re.findall(r"^- (`.+?`): (.*(?:\n  .*)*)", text, re.MULTILINE)
+    return {name: " ".join(meaning.split()) for names, meaning in entries for name in re.findall(r"`(\w+)`", names)}
 
 
 def _group(args: Sequence[str]) -> dict[str, list[str]]:
@@ -108,8 +136,8 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _help_row(name: str, default: Any) -> tuple[str, str]:
+def _help_row(name: str, default: Any, meaning: str) -> tuple[str, str]:
     if isinstance(default, bool):
-        return f"{_flag(name)} / {_flag(f'no_{name}')}", "on" if default else "off"
-    shown = " ".join(map(str, default)) if isinstance(default, tuple | list) else str(default)
-    return f"{_flag(name)} VALUE", "" if default is None else shown
+        return f"--[no-]{_flag(name)[2:]}", f"{meaning}  [default: {'on' if default else 'off'}]".strip()
+    shown = " ".join(map(str, default)) if isinstance(default, tuple | list) else default
+    return f"{_flag(name)} VALUE", meaning if default is None else f"{meaning}  [default: {shown}]".strip()

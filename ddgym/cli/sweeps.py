@@ -84,12 +84,12 @@ def _agent_table(text: str) -> dict[str, Any]:
 def _sweep(source: Any, out: str | Path, jobs: int, scheduler: str | None, rounds: bool) -> None:
     from ddgym.sweep.driver import fill_store
     from ddgym.sweep.progress import tell
-    from ddgym.sweep.store import Store
+    from ddgym.sweep.store import RESUMABLE, Store
 
     try:
         failures = fill_store(source, out, jobs, scheduler, progress=True)
     except KeyboardInterrupt:
-        raise click.Abort("the finished runs are kept, and the same command does the rest") from None
+        raise click.Abort(RESUMABLE) from None
     if Store(out).run_paths():
         _report(out, rounds)
     for failure in failures:

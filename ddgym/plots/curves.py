@@ -11,7 +11,7 @@ from ddgym.plots.style import add_legend, line_style, new_figure, plain
 from ddgym.sweep.stats import band
 from ddgym.sweep.summary import EnvSummary
 
-THEOREM: dict[str, Any] = {"color": "0.35", "linestyle": ":"}
+THEOREM: dict[str, Any] = {"linestyle": ":"}
 
 
 def regret_label(env: EnvSummary) -> str:
@@ -53,7 +53,7 @@ def plot_dispersion(env: EnvSummary, agents: list[str]) -> Figure:
     draw_mean(axes, env.radii, at_maximizer, "at the maximizer", **line_style(1) | {"linestyle": "--"})
     rate = env.dispersion_bound(env.radii)
     if not np.isnan(rate).any():
-        axes.plot(env.radii, rate, label="theorem's rate", **THEOREM)
+        axes.plot(env.radii, rate, label="theorem's rate", color="0.35", **THEOREM)
     axes.axhline(env.problem.horizon, color="0.75", linewidth=1, label="every round", zorder=0)
     axes.set_yscale("symlog", linthresh=1, linscale=0.3)
     axes.set(xscale="log", xlabel="radius $w$", ylabel=dispersion_label(env))

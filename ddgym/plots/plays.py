@@ -57,8 +57,8 @@ def plot_paths(env: EnvSummary, agents: list[str]) -> Figure:
 def _draw_path(axes: Axes, result: Result, path: Floats, color: str) -> None:
     rounds = np.arange(1, len(path) + 1)
     shown = slice(None, None, math.ceil(len(path) / _MOST_DOTS))
-    alpha = min(1.0, max(0.25, 300 / len(path)))
-    axes.plot(rounds[shown], result.actions[shown], ".", color=color, markersize=2.5, alpha=alpha, mew=0)
+    alpha = min(1.0, max(0.3, 600 / len(path)))
+    axes.plot(rounds[shown], result.actions[shown], ".", color=color, markersize=3.5, alpha=alpha, mew=0)
     turns = np.append(np.flatnonzero(np.diff(path, prepend=np.nan)), len(path) - 1)
     axes.step(rounds[turns], path[turns], where="post", color="black", linewidth=1, label="best in hindsight")
     lo, hi = result.problem.domain
@@ -71,6 +71,7 @@ def plot_plays(env: EnvSummary, agents: list[str]) -> Figure:
     heights = [2.2] * env.has_regret + [strips]
     figure, grid = new_figure(len(heights), squeeze=False, sharex=True, height_ratios=heights)
     figure.set_size_inches(5.5, sum(heights) + 0.9)
+    lo, hi = env.problem.domain
     top, bottom = grid[0, 0], grid[-1, 0]
     if env.has_regret:
         draw_mean(top, env.by_seed("points")[0], env.by_seed("mean_utility"), None, color="black", linewidth=1.2)
@@ -78,12 +79,12 @@ def plot_plays(env: EnvSummary, agents: list[str]) -> Figure:
         marks = {"color": "0.5", "linewidth": 0.8, "label": "best parameter of each seed"}
         top.vlines(env.by_seed("best_parameter"), 0, 0.08, transform=top.get_xaxis_transform(), **marks)
     for row, agent in enumerate(env.agents[:_MOST_PANELS]):
-        edges = np.linspace(*env.problem.domain, len(agent.plays) + 1)
+        edges = np.linspace(lo, hi, len(agent.plays) + 1)
         color = line_style(agents.index(agent.label))["color"]
         tops = 0.85 * agent.plays / agent.plays.max() - row
         bottom.stairs(tops, edges, baseline=-row, fill=True, color=color, label=plain(agent.label))
         bottom.axhline(-row, color=color, linewidth=0.5)
-    bottom.set(xlabel=_RHO, ylabel="plays", yticks=[], xlim=env.problem.domain)
+    bottom.set(xlabel=_RHO, ylabel="plays", yticks=[], xlim=(lo, hi))
     bottom.set_ylim(bottom=0.9 - min(len(env.agents), _MOST_PANELS))
     figure.suptitle(plain(env.label))
     add_legend(figure)

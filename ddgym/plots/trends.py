@@ -41,7 +41,7 @@ def _draw_regret(axes: Axes, trend: Trend, labels: list[str]) -> None:
         _draw_estimates(axes, values, [agent.regret for agent in agents], label=label, **style)
         bounds = [agent.bound for agent in agents]
         if not np.isnan(bounds).all():
-            axes.plot(values, bounds, label="its theorem's bound", **THEOREM | {"color": style["color"]})
+            axes.plot(values, bounds, label="its theorem's bound", color=style["color"], **THEOREM)
     if all(agent.regret.value > 0 for env in trend.envs for agent in env.agents):
         axes.set_yscale("log")
     axes.set_ylabel(f"final {regret_label(trend.envs[0])}")
@@ -54,7 +54,7 @@ def _draw_dispersion(axes: Axes, trend: Trend) -> None:
         _draw_estimates(axes, trend.values, list(counts), label=f"$k({radii[0]:g})$", color=shade, marker=marker)
         rates = [env.dispersion_bound(radius) for env, radius in zip(trend.envs, radii, strict=True)]
         if not np.isnan(rates).all():
-            axes.plot(trend.values, rates, label=f"theorem's rate at {radii[0]:g}", **THEOREM | {"color": shade})
+            axes.plot(trend.values, rates, label=f"theorem's rate at {radii[0]:g}", color=shade, **THEOREM)
     axes.set_yscale("symlog", linthresh=1, linscale=0.3)
     axes.set_ylabel(dispersion_label(trend.envs[0]))
 

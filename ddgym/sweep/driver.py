@@ -70,7 +70,7 @@ def fill_store(
     stored, damaged = store.survey()
     index.add(runs)
     store.write_index(index := replace(index, title=spec.title or index.title))
-    store.remove_abandoned_files()
+    store.tidy()
 
     tasks = [task.only(missing) for task in tasks if (missing := [run for run in task.runs if run.name not in stored])]
     for notice in _notices(runs, stored, len(damaged)):
@@ -127,7 +127,7 @@ def _play(tasks: list[Task], store: Store, jobs: int, scheduler: str | None, is_
 
 def _notices(runs: list[Run], stored: dict[str, Record], damaged: int) -> list[str]:
     """What the user should know of the runs that are already there."""
-    notices = [f"{damaged} stored runs are damaged; those of this experiment are played again"] if damaged else []
+    notices = [f"found {damaged} damaged run(s); those of this experiment are played again"] if damaged else []
     envs, agents = {run.env.key: run.env for run in runs}, {run.agent.key: run.agent for run in runs}
     old_runs = [run_of(record) for record in stored.values()]
     others = [run for run in old_runs if run.env.key not in envs or run.agent.key not in agents]
@@ -135,7 +135,7 @@ def _notices(runs: list[Run], stored: dict[str, Record], damaged: int) -> list[s
         changes = [_change(old, envs) for old in {run.env.key: run.env for run in others}.values()]
         changes += [_change(old, agents) for old in {run.agent.key: run.agent for run in others}.values()]
         listed = "; ".join(list(dict.fromkeys(filter(None, changes)))[:5])
-        notices.append(f"{len(others)} stored runs have other settings ({listed}); they are kept, and reported apart")
+        notices.append(f"keeping {len(others)} stored run(s) with other settings ({listed}), to be reported apart")
     now = versions()
     old = {
         f"{name} {was}"

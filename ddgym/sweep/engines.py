@@ -12,12 +12,15 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
 from concurrent.futures.process import BrokenProcessPool
 from functools import cache, partial
+from types import ModuleType
 from typing import Any, TypeAlias
 
 from ddgym.checks import import_extra
 from ddgym.sweep.plan import Task
+from ddgym.sweep.store import RESUMABLE
 from ddgym.sweep.worker import Failure, Outcome, play, warm_up
 
 Outcomes: TypeAlias = Generator[Outcome, None, None]
@@ -103,22 +106,30 @@ def play_on_cluster(tasks: Sequence[Task], address: str, tell: Callable[[str], N
     with client:
         if not client.nthreads():
             tell(f"the cluster at {address} has no worker yet; waiting for one")
-        waiting = deque(tasks)
-        running: dict[Any, Task] = {}
-        while waiting or running:
-            # A few tasks ahead keep the workers busy, and the cluster never holds the whole sweep.
-            room = 2 * sum(client.nthreads().values()) + 2 - len(running)
-            for task in [waiting.popleft() for _ in range(min(room, len(waiting)))]:
-                running[client.submit(_play_remotely, task, pure=False)] = task
-            for future in distributed.wait(list(running), return_when="FIRST_COMPLETED").done:
-                task = running.pop(future)
-                try:
-                    yield from future.result()
-                except distributed.KilledWorker:
-                    if len(task.runs) > 1:
-                        waiting.extend(task.split())
-                    else:
-                        yield _failure(task, _DIED)
+        try:
+            yield from _play_through(client, deque(tasks), distributed)
+        except (CancelledError, distributed.comm.CommClosedError) as error:
+            raise ConnectionError(f"the Dask scheduler at {address} has gone; {RESUMABLE}") from error
+
+
+def _play_through(client: Any, waiting: deque[Task], distributed: ModuleType) -> Iterator[Outcome]:
+    running: dict[Any, Task] = {}
+    finished = distributed.as_completed(loop=client.loop)
+    while waiting or running:
+        # A few tasks ahead keep the workers busy, and the cluster never holds the whole sweep.
+        room = 2 * sum(client.nthreads().values()) + 2
+        while waiting and len(running) < room:
+            task = waiting.popleft()
+            finished.add(future := client.submit(_play_remotely, task, pure=False))
+            running[future] = task
+        task = running.pop(future := next(finished))
+        try:
+            yield from future.result()
+        except distributed.KilledWorker:
+            if len(task.runs) > 1:
+                waiting.extend(task.split())
+            else:
+                yield _failure(task, _DIED)
 
 
 def _failure(task: Task, reason: str) -> Outcome:

@@ -11,14 +11,13 @@ from ddgym.piecewise import evaluate_pieces
 from ddgym.result import Hindsight
 from ddgym.sweep.archive import Arrays
 
-_RADII = np.array([float(f"{digit}e{power}") for power in range(-6, 0) for digit in (1, 2, 5)])  # Shares of the width.
 _POINTS = 800
 
 
 def overview(hindsight: Hindsight, problem: Problem) -> Arrays:
     history = hindsight.history
     low, high = corners(problem.domain)
-    radii = _RADII * (high - low).min()
+    radii = _radii(float((high - low).min()))
     arrays = {
         "radii": radii,
         "dispersion": np.array([history.dispersion(w) for w in radii]),
@@ -31,6 +30,12 @@ def overview(hindsight: Hindsight, problem: Problem) -> Arrays:
     arrays |= {"points": points, "mean_utility": history.total(points) / len(history)}
     arrays["regret_bound"] = np.array(_regret_bound(history, problem))
     return arrays if hindsight.segments is None else arrays | _sequence(hindsight, history, hindsight.segments)
+
+
+def _radii(width: float) -> Floats:
+    """Round numbers across six decades, up to the greatest power of ten within `width`."""
+    top = math.floor(math.log10(width))
+    return np.array([float(f"{digit}e{power}") for power in range(top - 6, top + 1) for digit in (1, 2, 5)][:-2])
 
 
 def _sequence(hindsight: Hindsight, history: History, segments: int) -> Arrays:

@@ -59,7 +59,7 @@ class _Table:
         paths = {name: str(path) for name, value in options.items() if (path := named_file(value, folder))}
         if options.get("instances") is not None:
             paths["instances"] = _instance_paths(options["instances"], folder)
-        self._options = options | paths
+        self._options: dict[str, Any] = options | paths
         self._envs: dict[bool, AlgorithmEnv] = {}
         with watch_reads() as reads, _blaming(entry.name):
             self._env(context=False)

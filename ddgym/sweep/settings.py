@@ -67,8 +67,9 @@ def labels_of(setups: Mapping[str, Setup]) -> dict[str, str]:
         stem: {name for setup in group for name in setup.differences(group[0])} for stem, group in namesakes.items()
     }
     labels = {key: _label(setup, varied[setup.stem], short=True) for key, setup in setups.items()}
-    for key in _sharing_a_label(labels):
-        labels[key] = _label(setups[key], varied[setups[key].stem], short=False)
+    in_full = {key: _label(setups[key], varied[setups[key].stem], short=False) for key in _sharing_a_label(labels)}
+    if len(set(in_full.values())) > len({labels[key] for key in in_full}):
+        labels |= in_full
     # What is left differs only in the contents of files.
     versions: Counter[str] = Counter()
     for key in _sharing_a_label(labels):

@@ -1,5 +1,6 @@
 """Reading an experiment, from a TOML file or a dict, and checking its keys."""
 
+import difflib
 import inspect
 import itertools
 import math
@@ -27,6 +28,7 @@ DEFAULT_SEEDS = 5
 SEAT_OPTIONS = ("feedback", "context")
 
 _SHARED_DEFAULTS = {name: value for name, value in options_of(AlgorithmEnv).items() if name != "render_mode"}
+_SHARED_OPTIONS = (*_SHARED_DEFAULTS, "instances")
 _TYPING_SLIPS = {
     "[\u201c\u201d\u2018\u2019]": "use straight quotes",
     r"=\s*-?\d+,\d": "write numbers with a decimal point and without separators",
@@ -121,9 +123,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def _parse(table: Mapping[str, Any], folder: Path) -> Spec:
-    top = _with_known_keys("key", table, ["title", "seeds", "env", "agent", *_SHARED_DEFAULTS])
+    top = _with_known_keys("key", table, ["title", "seeds", "env", "agent", *_SHARED_OPTIONS])
     seeds = _seeds(top.get("seeds", DEFAULT_SEEDS))
-    shared = {name: value for name, value in top.items() if name in _SHARED_DEFAULTS}
+    shared = {name: value for name, value in top.items() if name in _SHARED_OPTIONS}
     envs = [_env(env_id, rest, shared) for env_id, rest in _tables(top, "env", "id")]
     agents = [_agent(name, rest, folder) for name, rest in _tables(top, "agent", "name")]
     runs = len(seeds) * sum(env.count(env.name) * agent.count(env.name) for env in envs for agent in agents)
@@ -148,8 +150,9 @@ def _tables(top: dict[str, Any], kind: str, naming_key: str) -> Iterator[tuple[s
         rest = {_fold(key, [naming_key]): value for key, value in written.items()}
         names = rest.pop(naming_key, None)
         if not names:
-            found = f", but has only {', '.join(rest)}" if rest else ""
-            raise ValueError(f"each [[{kind}]] needs the key {naming_key!r}{found}")
+            for key in difflib.get_close_matches(naming_key, rest, n=1):
+                one_of("key", key, [naming_key])
+            raise ValueError(f"each [[{kind}]] needs the key {naming_key!r}")
         for name in names if isinstance(names, list | tuple) else [names]:
             if not isinstance(name, str):
                 raise ValueError(f"the {naming_key} of an {kind} must be text, not {name!r}")
@@ -176,7 +179,7 @@ def _agent(name: str, table: dict[str, Any], folder: Path) -> Entry:
     if name not in AGENTS and any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         known += list(table)
     for key in table:
-        if key not in known and key in ("seeds", *_SHARED_DEFAULTS):
+        if key not in known and key in ("seeds", *_SHARED_OPTIONS):
             raise ValueError(f"{key} is no option of {name}; it belongs at the top, above the first [[env]]")
     return _entry(name, _with_known_keys(f"option of {name}", table, known), defaults)
 

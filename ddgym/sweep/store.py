@@ -1,19 +1,18 @@
 """A folder of finished runs. Files are named by their settings, and each appears whole or not at all."""
 
 import contextlib
+import errno
 import json
-import os
-import time
-import uuid
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from ddgym.atomic import remove_abandoned_files, write_atomically
 from ddgym.files import FileError, PathLike
 from ddgym.sweep.archive import FORMAT, DamagedFile, Record, check_format, read_record
 from ddgym.sweep.settings import Run
 
-_ABANDONED_SECONDS = 3600  # A younger temporary file may belong to a sweep that is still running.
+RESUMABLE = "the finished runs are kept, and the same command does the rest"
 
 
 @dataclass
@@ -66,7 +65,7 @@ class Store:
             raise FileError(self._index_path, None, "it is damaged; delete it, which loses no run") from None
 
     def write_index(self, index: Index) -> None:
-        _write_atomically(self._index_path, json.dumps(asdict(index), indent=1).encode())
+        _write(self._index_path, json.dumps(asdict(index), indent=1).encode())
 
     def survey(self) -> tuple[dict[str, Record], list[Path]]:
         """The records of the sound runs by name, and the files of the damaged ones."""
@@ -85,17 +84,13 @@ class Store:
     def add(self, stream: tuple[str, bytes] | None, runs: dict[str, bytes]) -> None:
         # The stream goes first, so that no stored run is ever without it.
         if stream is not None and not self._has_stream(stream[0]):
-            _write_atomically(self.stream_path(stream[0]), stream[1])
+            _write(self.stream_path(stream[0]), stream[1])
         for name, content in runs.items():
-            _write_atomically(self.run_path(name), content)
+            _write(self.run_path(name), content)
 
-    def remove_abandoned_files(self) -> None:
-        """Remove what a killed process had half written."""
+    def tidy(self) -> None:
         for folder in (self.folder, self.folder / "runs", self.folder / "streams"):
-            for path in folder.glob(".ddgym-*.tmp"):
-                with contextlib.suppress(OSError):
-                    if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
-                        path.unlink()
+            remove_abandoned_files(folder)
 
     def _has_stream(self, name: str) -> bool:
         if name not in self._sound_streams:
@@ -105,18 +100,10 @@ class Store:
         return name in self._sound_streams
 
 
-def _write_atomically(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".ddgym-{uuid.uuid4().hex}.tmp")
+def _write(path: Path, content: bytes) -> None:
     try:
-        with temporary.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(path)
+        write_atomically(path, content)
     except OSError as error:
-        reason = f"{error.strerror}; the finished runs are kept, and the same command does the rest"
-        raise OSError(error.errno, reason, str(path.parent)) from error
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise OSError(error.errno, f"{error.strerror}; {RESUMABLE}", str(path.parent)) from error

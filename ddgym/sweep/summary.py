@@ -65,9 +65,8 @@ class EnvSummary:
         return self.by_seed("radii")[0]
 
     def dispersion(self, share: float, at_maximizer: bool = False) -> tuple[float, Estimate]:
-        """The stored radius nearest to `share` of the domain's width, and k there."""
-        width = min(hi - lo for lo, hi in sides(self.problem.domain))
-        column = np.abs(np.log(self.radii / (share * width))).argmin()
+        """The stored radius nearest to `share` of the greatest, and k there."""
+        column = np.abs(np.log(self.radii / (share * self.radii[-1]))).argmin()
         counts = self.by_seed("dispersion_at_maximizer" if at_maximizer else "dispersion")
         return float(self.radii[column]), mean_of(counts[:, column])
 
@@ -112,7 +111,7 @@ class AgentSummary:
         )
         is_covered = self.setup.name == "cwm" and self.setup.options.get("learning_rate") == "theory"
         #: The regret theorem's bound; NaN for an agent or an env that the theorem does not speak of.
-        self.bound = mean_of([overview.get("regret_bound", math.nan) for overview in overviews if is_covered]).value
+        self.bound = mean_of([float(each.get("regret_bound", math.nan)) for each in overviews if is_covered]).value
 
     def _behind(self, overviews: list[archive.Arrays], comparator: str) -> Floats:
         return np.array([overview[comparator] for overview in overviews]) - self.earned

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from ddgym.sweep.stats import Estimate
 from ddgym.sweep.summary import EnvSummary, Trend, growth_across
 
-#: The radii at which tables show dispersion, as shares of the domain's width.
+#: The radii at which tables show dispersion, as shares of the greatest stored radius.
 SHARES = (1e-5, 1e-4, 1e-3, 1e-2)
 _UNKNOWN = "n/a"
 
@@ -38,13 +38,13 @@ def agent_table(env: EnvSummary, is_brief: bool = False) -> Table:
         columns["seeds"] = seeds
     if env.has_regret:
         heading = "regret (lower bound)" if env.is_approximate else "regret"
-        columns[heading] = [_with_margin(agent.regret) for agent in agents]
+        columns[heading] = [with_margin(agent.regret) for agent in agents]
     if env.has_shifting_regret:
-        columns["shifting regret"] = [_with_margin(agent.shifting_regret) for agent in agents]
+        columns["shifting regret"] = [with_margin(agent.shifting_regret) for agent in agents]
     if len(agents) > 1:
-        columns["behind best"] = ["best" if agent is best else _with_margin(agent.behind(best)[0]) for agent in agents]
+        columns["behind best"] = ["best" if agent is best else with_margin(agent.behind(best)[0]) for agent in agents]
     if not (is_brief and env.has_regret):
-        columns["mean reward"] = [_with_margin(agent.mean_reward) for agent in agents]
+        columns["mean reward"] = [with_margin(agent.mean_reward) for agent in agents]
     if env.has_regret and not is_brief:
         columns["growth exponent"] = [_with_limits(agent.exponent) for agent in agents]
     if not all(math.isnan(agent.bound) for agent in agents):
@@ -74,7 +74,7 @@ def difference_table(env: EnvSummary) -> Table:
     columns = {
         "agent": [first.label for first, _ in pairs],
         "minus": [second.label for _, second in pairs],
-        "difference in regret": [_with_margin(difference) for difference, _ in differences],
+        "difference in regret": [with_margin(difference) for difference, _ in differences],
         "shared seeds": [str(seeds) for _, seeds in differences],
     }
     return Table("Paired differences", columns, 2)
@@ -85,8 +85,8 @@ def dispersion_table(env: EnvSummary) -> Table:
     radii, counts = zip(*(env.dispersion(share) for share in SHARES), strict=True)
     columns = {
         "w": [f"{radius:g}" for radius in radii],
-        f"k(w){mark}": list(map(_with_margin, counts)),
-        f"k(w) at the maximizer{mark}": [_with_margin(env.dispersion(share, True)[1]) for share in SHARES],
+        f"k(w){mark}": list(map(with_margin, counts)),
+        f"k(w) at the maximizer{mark}": [with_margin(env.dispersion(share, True)[1]) for share in SHARES],
     }
     if not math.isnan(env.dispersion_bound(1.0)):
         columns["theorem's rate"] = [_number(env.dispersion_bound(radius)) for radius in radii]
@@ -103,7 +103,7 @@ def growth_table(trend: Trend) -> Table:
     return Table(f"{trend.label}: growth of regret{mark} with {trend.option}", columns)
 
 
-def _with_margin(estimate: Estimate) -> str:
+def with_margin(estimate: Estimate) -> str:
     """Such as "12.3 ± 4.5", to the margin's second digit."""
     margin = estimate.high - estimate.value
     if math.isnan(margin):

@@ -1,0 +1,124 @@
+"""Real workers, real signals and a real cluster on loopback."""
+
+import logging
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+
+import ddgym
+from ddgym.sweep import RunsFailed, engines
+
+from .helpers import BUMP, assert_same_results, stamps, sweep, write_agent
+
+KNAPSACK = {"horizon": 60, "seeds": 3, "env": "DDKnapsack-v0"}
+
+
+def study(folder):
+    """An experiment on the user's instances, with the user's agents as a file and as a package."""
+    (folder / "my_package").mkdir(parents=True)
+    (folder / "items.csv").write_text("value,size,capacity\n6,4,6\n4,2,6\n5,3,6\n2,1,6\n")
+    (folder / "my_package" / "__init__.py").write_text("")
+    (folder / "my_package" / "steps.py").write_text("STEP = 0.01")
+    write_agent(folder / "my_package" / "agent.py", "return STEP", "from .steps import STEP")
+    name = write_agent(folder / "walker.py", "return STEP * self.rounds", "from my_package.steps import STEP")
+    envs = [{"id": "DDKnapsack-v0"}, {"id": "DDKnapsack-v0", "instances": str(folder / "items.csv")}]
+    return KNAPSACK | {"env": envs, "agent": ["exp3", name, "my_package.agent:Mine"]}
+
+
+@pytest.fixture(autouse=True)
+def _forget_the_users_package(monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield
+    for name in [name for name in sys.modules if name.startswith("my_package")]:
+        del sys.modules[name]
+
+
+def test_workers_give_the_same_results(tmp_path):
+    source = study(tmp_path / "study")
+    assert_same_results(sweep(source, tmp_path / "two", jobs=2), sweep(source, tmp_path / "one"))
+
+
+def test_an_agent_that_takes_its_worker_down_fails_alone(tmp_path):
+    source = BUMP | {"seeds": 1, "track_regret": False}
+    with pytest.raises(RunsFailed, match=r"crash.py:Mine\) failed .* worker process died"):
+        sweep(
+            source | {"agent": [write_agent(tmp_path / "crash.py", "os._exit(1)"), "fixed"]}, tmp_path / "out", jobs=2
+        )
+    assert [result.settings["agent"] for result in ddgym.load(tmp_path / "out")] == ["fixed"]
+
+
+def test_a_worker_that_dies_once_costs_nothing(tmp_path):
+    fuse = tmp_path / "fuse"
+    fuse.mkdir()
+    act = f"try: os.rmdir({str(fuse)!r})\nexcept OSError: return 0.5\nos._exit(1)"
+    source = BUMP | {"seeds": 5, "agent": ["uniform", write_agent(tmp_path / "unlucky.py", act)]}
+    assert_same_results(sweep(source, tmp_path / "two", jobs=2), sweep(source, tmp_path / "one"))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize(("stop", "jobs"), [("SIGINT", "1"), ("SIGINT", "2"), ("SIGKILL", "2")])
+def test_a_stopped_command_resumes(tmp_path, stop, jobs):
+    # Each process hangs in its second run, so the signal always finds finished runs and running ones.
+    act = "calls.append(1)\nif 'HANG' in os.environ and len(calls) > 30: time.sleep(60)\nreturn 0.5"
+    agent = write_agent(tmp_path / "slow.py", act, "import time\ncalls = []")
+    flags = ["--horizon", "30", "--seeds", "4", "--agent", agent, "--jobs", jobs, "--out", tmp_path / "out"]
+    command = [sys.executable, "-m", "ddgym", "run", "DDKnapsack-v0", *flags]
+    with subprocess.Popen(
+        command,
+        env=os.environ | {"HANG": "1"},
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while len(stamps(tmp_path / "out")) < int(jobs) and process.poll() is None:
+            time.sleep(0.05)
+        # Ctrl-C reaches the whole group. After a kill, stderr closes only when the workers have left by themselves.
+        (os.killpg if stop == "SIGINT" else os.kill)(process.pid, getattr(signal, stop))
+        errors = process.communicate(timeout=30)[1]
+    if stop == "SIGINT":
+        assert process.returncode == 130
+        assert errors.endswith("the same command does the rest\n")
+        assert "Traceback" not in errors
+    before = stamps(tmp_path / "out")
+    source = KNAPSACK | {"horizon": 30, "seeds": 4, "agent": agent}
+    assert_same_results(sweep(source, tmp_path / "out"), sweep(source, tmp_path / "clean"))
+    assert before.items() < stamps(tmp_path / "out").items()
+
+
+def test_a_cluster_that_cannot_see_the_users_files_gives_the_same_results(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    source = study(tmp_path / "study")
+    play_on_cluster = engines.play_on_cluster
+
+    def without_the_files(*arguments):
+        shutil.rmtree(tmp_path / "study")
+        return play_on_cluster(*arguments)
+
+    monkeypatch.setattr(engines, "play_on_cluster", without_the_files)
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=2,
+        host="127.0.0.1",
+        dashboard_address=None,
+        local_directory=tmp_path / "dask",
+        silence_logs=logging.ERROR,
+    ) as cluster:
+        monkeypatch.chdir(tmp_path)  # After the workers have started, so that "cluster" is another folder to them.
+        local = sweep(source, "local")
+        assert_same_results(sweep(source, "cluster", scheduler=cluster.scheduler_address), local)
+
+
+def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(engines, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(ConnectionError, match="no Dask scheduler answers at"):
+            sweep(BUMP, tmp_path, scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
