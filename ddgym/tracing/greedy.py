@@ -1,0 +1,95 @@
+"""Gupta and Roughgarden's (kappa, beta) greedy heuristics, as a template over tracing."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from ddgym.bounds import Bounds
+from ddgym.checks import whole_number
+from ddgym.domain import Domain, Parameter, as_parameter
+from ddgym.tracing.family import FunctionFamily
+from ddgym.tracing.subject import Subject
+
+Solution = dict[int, Any]
+
+
+def greedy_family(
+    score: Callable[[Any, Any], Any],
+    assign: Callable[[Any, int, dict[int, Any], Solution], Any],
+    domain: Domain,
+    *,
+    objects: Callable[[Any], Iterable[Any]] = list,
+    utility: Callable[[Any, Solution], float] | None = None,
+    kappa: int | None = None,
+    beta: int | Callable[[Any], int] | None = None,
+    **options: Any,
+) -> FunctionFamily:
+    """The heuristics that, while objects are left, assign the one with the highest score (the first, on a tie).
+
+    - `objects(instance)` lists each object's attributes; by default the instance is that list.
+    - `score(attributes, rho)` is the scoring rule.
+    - `assign(instance, index, unassigned, solution)` returns the value for the object `index`. `solution` maps the
+      earlier objects to their values, and `unassigned` the later ones to their attributes. An adaptive rule changes
+      entries of `unassigned`, or deletes those that need no value.
+    - `utility(instance, solution)` is by default the sum of the values.
+    - If two scores cross at most `kappa` times, and an object's attributes take at most `beta` values (a number, or a
+      function of the instance), then n objects give at most kappa (n beta)^2 + 1 cells, which `bounds` reports.
+
+    Other options are those of `trace`.
+
+    >>> def pack(items, index, unassigned, solution):
+    ...     used = sum(items[other][1] for other, value in solution.items() if value)
+    ...     return items[index][0] if used + items[index][1] <= 4 else 0
+    >>> knapsack = greedy_family(lambda item, rho: item[0] / item[1] ** rho, pack, (0, 3), kappa=1, beta=1)
+    >>> knapsack.dual([(4, 4), (2, 1), (3, 2)]).values.tolist(), knapsack.solve([(4, 4), (2, 1), (3, 2)], 2)
+    ([4.0, 5.0], {1: 2, 2: 3, 0: 0})
+    """
+    if (kappa is None) != (beta is None):
+        raise ValueError("the bound on cells needs both kappa and beta")
+    if kappa is not None:
+        kappa, beta = whole_number("kappa", kappa), beta if callable(beta) else whole_number("beta", beta)
+    return _GreedyFamily(_Greedy(score, assign, objects, utility), domain, kappa, beta, **options)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Greedy:
+    score: Callable[..., Any]
+    assign: Callable[..., Any]
+    objects: Callable[..., Any]
+    utility: Callable[..., Any] | None
+    __name__ = "the greedy heuristic"
+
+    def solve(self, instance: Any, rho: Any) -> Solution:
+        unassigned = dict(enumerate(self.objects(instance)))
+        solution: Solution = {}
+        while unassigned:
+            best = max(sorted(unassigned), key=lambda index: self.score(unassigned[index], rho))
+            del unassigned[best]
+            solution[best] = self.assign(instance, best, unassigned, solution)
+        return solution
+
+    def __call__(self, instance: Any, rho: Any) -> float:
+        solution = self.solve(instance, rho)
+        if self.utility is not None:
+            return self.utility(instance, solution)
+        if None in solution.values():
+            raise ValueError("assign returned None; have it return the object's share of the utility, or pass utility=")
+        return math.fsum(solution.values())
+
+
+class _GreedyFamily(FunctionFamily):
+    def __init__(self, greedy: _Greedy, domain: Domain, kappa: int | None, beta: Any, **options: Any) -> None:
+        super().__init__(greedy, domain, **options)
+        self._greedy, self._kappa, self._beta = greedy, kappa, beta
+
+    def solve(self, instance: Any, rho: Parameter) -> Solution:
+        """Each object's value, in the order of assignment."""
+        return Subject(self._greedy.solve, instance, self._name)(as_parameter(rho, self.domain))
+
+    def bounds(self, instance: Any) -> Bounds:
+        if self._kappa is None:
+            return super().bounds(instance)
+        count = len(list(self._greedy.objects(instance)))
+        beta = self._beta(instance) if callable(self._beta) else self._beta
+        return Bounds(self.utility_range, cells=self._kappa * (count * beta) ** 2 + 1, size=count)

@@ -1,0 +1,68 @@
+"""Instances for a user's own function, from JSON or from tables."""
+
+import json
+import re
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from ddgym.files import FileError, read_text
+from ddgym.rows import Row, split_rows
+
+_JSON_START = re.compile(r'\s*(\{|\[\s*([\[\]{"\d-]|true|false|null))')
+_BLANKS = re.compile(r"\s*")
+
+
+def read_plain(path: Path) -> list[Any]:
+    """Each JSON value in the file is an instance. A table is one instance: the list of its rows.
+
+    Under a header a row has an attribute for each column, in lower case: "Due Date" gives `row.due_date`. Without one
+    it is a tuple. Whole numbers become ints, and a column with no numbers stays text.
+    """
+    text = read_text(path)
+    return _json_values(path, text) if _JSON_START.match(text) else [_table(path, text)]
+
+
+def _json_values(path: Path, text: str) -> list[Any]:
+    decoder, values, position = json.JSONDecoder(), [], 0
+    while (blanks := _BLANKS.match(text, position)) and blanks.end() < len(text):
+        try:
+            value, position = decoder.raw_decode(text, blanks.end())
+        except json.JSONDecodeError as error:
+            raise FileError(path, error.lineno, f"this is not valid JSON: {error.msg.lower()}") from None
+        except (RecursionError, ValueError):
+            raise FileError(path, None, "the JSON is nested too deeply, or a number in it is too long") from None
+        values.append(value)
+    return values
+
+
+def _table(path: Path, text: str) -> list[Any]:
+    rows = split_rows(path, enumerate(text.split("\n"), start=1))
+    width = max(map(len, rows), default=0)
+    has_numbers = (any(map(row.is_number, range(len(row)))) and 2 * len(row) > width for row in rows)
+    first = next((position for position, found in enumerate(has_numbers) if found), None)
+    if first is None:
+        raise FileError(path, None, "the file holds neither JSON nor a table with numbers")
+    body = rows[first:]
+    is_header = first > 0 and 2 * len(rows[first - 1]) > width
+    names = _names(rows[first - 1]) if is_header else None
+    labels = names or [f"column {column + 1}" for column in range(len(body[0]))]
+    for row in body:
+        if len(row) != len(labels):
+            raise row.error(f"expected {len(labels)} fields, but found {len(row)}")
+    records = zip(*(_column(body, column, label) for column, label in enumerate(labels)), strict=True)
+    return [SimpleNamespace(**dict(zip(names, record, strict=True))) if names else record for record in records]
+
+
+def _names(header: Row) -> list[str]:
+    names = ["_".join(re.findall(r"[^\W_]+", field.casefold())) or "index" for field in header.fields]
+    if len(set(names)) < len(names):
+        raise header.error("two columns have the same name")
+    return names
+
+
+def _column(rows: list[Row], column: int, label: str) -> list[Any]:
+    if not any(row.is_number(column) for row in rows):
+        return [row.text(column) for row in rows]
+    numbers = [row.number(column, label) for row in rows]
+    return [int(number) if number.is_integer() and abs(number) < 2**53 else number for number in numbers]

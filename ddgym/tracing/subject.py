@@ -1,0 +1,126 @@
+"""A user's function on one instance, called so that no call can affect the next."""
+
+import contextlib
+import copy
+import math
+import pickle
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ddgym.tracing.run import TraceError
+
+Answer = TypeVar("Answer")
+
+_SUMMING_ERROR = 1e-13
+
+
+class Subject:
+    """`function(instance, rho)` as a function of rho, run on a copy of the instance.
+
+    With `axis`, it is a function of that one entry of the tuple `point`.
+    """
+
+    def __init__(
+        self, function: Callable[[Any, Any], Any], instance: Any, name: str, point: Any = None, axis: int | None = None
+    ) -> None:
+        self.name = name
+        self._function, self._instance, self._point, self._axis = function, instance, point, axis
+        self._pickled = _pickled(instance)
+        self._shared: Any = None
+        self._shared_pickled: bytes | None = None
+        self._calls = 0
+
+    def __call__(self, rho: Any) -> Any:
+        if self._axis is not None:
+            rho = (*self._point[: self._axis], rho, *self._point[self._axis + 1 :])
+        if self._shared_pickled is None:
+            return self._function(self._copy(), rho)
+        self._calls += 1
+        if self._calls & (self._calls - 1) == 0 and self._calls > 1 and self._was_changed():
+            raise _InstanceChangedError
+        return self._function(self._shared, rho)
+
+    def utility(self, rho: Any) -> float:
+        """The utility from a plain run."""
+        return self.as_utility(self(rho), rho)
+
+    def as_utility(self, output: Any, rho: Any) -> float:
+        if type(output) is not float:
+            is_array_of_one = isinstance(output, np.ndarray) and output.ndim == 0
+            if not (isinstance(output, Real | np.bool_) or is_array_of_one):
+                raise ValueError(f"{self.name} must return one number, the utility, but returned {output!r:.60}")
+            output = float(output)
+        if not math.isfinite(output):
+            raise ValueError(f"{self.name} gave the utility {output} at rho = {rho}; it must be finite")
+        return output
+
+    def check_repeats(self, rho: float, utility: float, times: int = 1) -> None:
+        """Refuse a function that does not give `utility` at `rho` again."""
+        for _ in range(times):
+            if not same_utility(again := self.utility(rho), utility):
+                raise self.not_deterministic(f"at rho = {rho:g} it gave {utility!r} and then {again!r}")
+
+    def not_deterministic(self, evidence: str) -> TraceError:
+        return TraceError(
+            f"{self.name} is not deterministic: {evidence}. "
+            "Put the seed of any random choices in the instance, and keep nothing from one call to the next."
+        )
+
+    def sharing_a_copy(self, work: Callable[[], Answer]) -> Answer:
+        """Do `work`, which makes many calls, on one copy; or again on a copy each, if the function changed it.
+
+        A copy can cost more than a run. So can a look for changes, which is why the looks get ever rarer.
+        """
+        if self._pickled is not None:
+            self._shared = self._copy()
+            self._shared_pickled = _pickled(self._shared)
+            try:
+                answer = work()
+                if not self._was_changed():
+                    return answer
+            except Exception:
+                if not self._was_changed():
+                    raise
+            finally:
+                self._shared = self._shared_pickled = None
+        return work()
+
+    def _was_changed(self) -> bool:
+        return _pickled(self._shared) != self._shared_pickled
+
+    def _copy(self) -> Any:
+        if self._pickled is not None:
+            return pickle.loads(self._pickled)  # Several times quicker than deepcopy.
+        try:
+            return copy.deepcopy(self._instance)
+        except TypeError as error:
+            raise ValueError(f"each run gets a copy of the instance, but this one cannot be copied: {error}") from None
+
+
+class _InstanceChangedError(Exception):
+    pass
+
+
+def _pickled(instance: Any) -> bytes | None:
+    with contextlib.suppress(Exception):  # Pickling can raise nearly anything.
+        return pickle.dumps(instance, pickle.HIGHEST_PROTOCOL)
+    return None
+
+
+def same_utility(first: float, second: float) -> bool:
+    """Whether two utilities differ by no more than summing the same numbers in another order explains."""
+    if first == second:
+        return True
+    return math.isclose(first, second, rel_tol=_SUMMING_ERROR) and not (first.is_integer() and second.is_integer())
+
+
+def without_summing_error(utilities: list[float]) -> list[float]:
+    """`utilities` with those that are the same made equal, so that rounding does not show up as discontinuities."""
+    chosen: dict[float, float] = {}
+    anchor = math.nan
+    for utility in sorted(set(utilities)):
+        anchor = chosen[utility] = anchor if same_utility(anchor, utility) else utility
+    return [chosen[utility] for utility in utilities]

@@ -1,0 +1,175 @@
+"""Offline tuning: the parameter with the best mean utility on a sample, and what that says of later instances."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ddgym import guarantees
+from ddgym.agent import MAX_HORIZON, as_utility_range
+from ddgym.bounds import Bounds
+from ddgym.checks import whole_number
+from ddgym.comparator import BoxComparator
+from ddgym.domain import Floats, Interval, Parameter
+from ddgym.family import Family
+from ddgym.guarantees import Guarantee
+from ddgym.history import History
+from ddgym.piecewise import Maximum, Piecewise
+from ddgym.stream import Replay, Stream, as_stream
+from ddgym.surface import Surface
+from ddgym.tracing import FunctionFamily
+from ddgym.tracing.exact import SLIVER
+
+DEFAULT_SIZE = 200
+
+_BOX_SEARCH = "the best point of a net, improved by searches along the axes"
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The best `parameter` on a sample of `size` instances, and its mean `utility` from real runs.
+
+    `interval` holds the parameters that do as well, and `curve` is the mean utility of every parameter. With several
+    parameters there is an interval for each, with the others held fixed, and neither a curve nor a guarantee.
+    `approximation` says in what way the search was not exact, and is None if it was.
+    """
+
+    parameter: Parameter
+    interval: Any
+    utility: float
+    size: int
+    guarantee: Guarantee | None
+    approximation: str | None
+    curve: Piecewise | None = field(repr=False)
+
+    @property
+    def approximate(self) -> bool:
+        return self.approximation is not None
+
+
+def tune(
+    family: Family[Any],
+    instances: Any,
+    *,
+    delta: float = 0.05,
+    utility_range: Interval | None = None,
+    pieces: int | None = None,
+    size: int | None = None,
+    seed: int = 0,
+) -> Tuning:
+    """Exact empirical risk minimisation: the middle of the interval on which the mean utility is highest.
+
+    `instances` is a list, their files, or a stream or function of a generator from which `size` (200) are drawn. The
+    guarantee needs the `utility_range` of every instance that could come, and its pseudo-dimension bound also the most
+    `pieces` of one. What is given neither here nor by the stream or `trace` comes from the sample, and the bound that
+    uses it is marked heuristic.
+
+    >>> import ddgym
+    >>> family = ddgym.trace(lambda bid, price: price if price <= bid else 0, domain=(0, 10), utility_range=(0, 10))
+    >>> tuned = tune(family, [3, 4, 5, 9])
+    >>> round(tuned.parameter, 6), round(tuned.utility, 6), tuned.guarantee.heuristic
+    (3.0, 3.0, False)
+    """
+    if not isinstance(family, Family):
+        raise TypeError(f"expected a ddgym.Family, not {family!r}; ddgym.trace makes one from a function")
+    delta = guarantees.as_delta(delta)
+    rng = np.random.default_rng(whole_number("seed", seed, low=0))
+    stream = as_stream(instances, family.read)
+    given = _given_bounds(family, stream, utility_range, pieces)
+    sample = draw_sample(stream, size, rng)
+    approximation = family.approximation if isinstance(family, FunctionFamily) else None
+    if family.dimension > 1:
+        return _tune_box(family, sample, approximation)
+    duals = [family.dual(instance) for instance in sample]
+    history = History.of(duals)
+    total = _without_slivers(history.total)
+    best = total.maximum()
+    parameter, utility = _confirmed(family, sample, best)
+    bounds, caveats, pieces_caveats = _complete_bounds(family, sample, duals, given)
+    if approximation is not None:
+        caveats += ("the dual functions are approximate",)
+    if stream.segments is not None:
+        caveats += ("the stream changes over time",)
+    guarantee = guarantees.guarantee(history, delta, rng, *bounds, caveats, pieces_caveats)
+    return Tuning(parameter, best.interval, utility, len(sample), guarantee, approximation, total / len(sample))
+
+
+def draw_sample(stream: Stream[Any], size: int | None, rng: np.random.Generator) -> list[Any]:
+    """All the instances that were given, or `size` draws."""
+    if isinstance(stream, Replay):
+        if size is not None:
+            raise ValueError("size has no effect on given instances, which are all used")
+        return list(stream.instances)
+    size = whole_number("size", DEFAULT_SIZE if size is None else size, high=MAX_HORIZON)
+    started = stream.started(rng, size)
+    return [started.draw(rng) for _ in range(size)]
+
+
+def utilities_at(family: Family[Any], instances: list[Any], rho: Parameter) -> Floats:
+    """The utility of a real run on each instance."""
+    return np.array([family.utility(instance, rho) for instance in instances], dtype=float)
+
+
+def _given_bounds(family: Family[Any], stream: Stream[Any], utility_range: Any, pieces: int | None) -> Bounds:
+    """What is known to hold beyond the sample."""
+    known = Bounds() if isinstance(stream, Replay) else stream.bounds(family)
+    if utility_range is None:
+        utility_range = known.utility or (family.utility_range if isinstance(family, FunctionFamily) else None)
+    return Bounds(
+        None if utility_range is None else as_utility_range(utility_range),
+        known.cells if pieces is None else whole_number("pieces", pieces),
+    )
+
+
+def _complete_bounds(
+    family: Family[Any], sample: list[Any], duals: list[Piecewise], given: Bounds
+) -> tuple[tuple[Interval, int], tuple[str, ...], tuple[str, ...]]:
+    """The utility range and the most pieces, from the sample where they are not given, and the caveats of each."""
+    seen_range, seen_pieces = guarantees.seen_range(duals), max(map(len, duals))
+    if given.utility is not None:
+        guarantees.check_range(seen_range, given.utility)
+    if given.cells is not None and seen_pieces > given.cells:
+        raise ValueError(f"an instance has {seen_pieces} pieces, more than the bound of {given.cells:g}")
+    # The family's bounds are wider than what was seen, but they too hold only for instances like these.
+    alike = given if given.utility and given.cells else Bounds.union(map(family.bounds, sample))
+    return (
+        (given.utility or alike.utility or seen_range, math.ceil(given.cells or alike.cells or seen_pieces)),
+        () if given.utility else ("the utility range comes from the sample",),
+        () if given.cells else ("the number of pieces comes from the sample",),
+    )
+
+
+def _without_slivers(total: Piecewise) -> Piecewise:
+    """Where two instances change at one rho, rounding can part their edges and leave a piece that no run earns."""
+    lows, highs = total.edges[:-1], total.edges[1:]
+    is_real = highs - lows > SLIVER * np.maximum(-lows, highs)
+    if not total.is_step or not is_real.any():
+        return total
+    return Piecewise(np.concatenate((lows[:1], lows[is_real][1:], highs[-1:])), total.values[is_real])
+
+
+def _confirmed(family: Family[Any], sample: list[Any], best: Maximum) -> tuple[float, float]:
+    """The best parameter and its real mean utility. It steps aside if a tie-break spoils that very point."""
+    (lo, hi), (start, end) = best.interval, family.domain
+    step = (hi - lo) / 100 / math.pi or 1e-12 * (abs(best.parameter) or end - start)
+    tried = []
+    for rho in (best.parameter, max(best.parameter - step, start), min(best.parameter + step, end)):
+        utilities = utilities_at(family, sample, rho)
+        tried.append((rho, math.fsum(utilities) / len(sample)))
+        if abs(math.fsum(utilities) - best.value) <= 1e-9 * np.abs(utilities).sum():
+            return tried[-1]
+    return max(tried, key=lambda pair: pair[1])
+
+
+def _tune_box(family: Family[Any], sample: list[Any], approximation: str | None) -> Tuning:
+    comparator = BoxComparator(family, len(sample))
+    for instance in sample:
+        comparator.add(instance, Surface(family, instance))
+    history = comparator.hindsight()[1]
+    point = history.best_parameter
+    pieces = (line.total.piece(rho) for line, rho in zip(history.sections, point, strict=True))
+    intervals = tuple(piece.domain if piece.is_step else (rho, rho) for piece, rho in zip(pieces, point, strict=True))
+    utility = math.fsum(utilities_at(family, sample, point)) / len(sample)
+    how = _BOX_SEARCH if approximation is None else f"{_BOX_SEARCH}; {approximation}"
+    return Tuning(point, intervals, utility, len(sample), None, how, None)

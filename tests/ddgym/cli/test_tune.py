@@ -1,0 +1,118 @@
+import re
+
+import pytest
+
+from ddgym.cli import main
+
+SOURCE = """
+import math
+import ddgym
+
+def pick(jobs, rho):
+    return max(jobs, key=lambda job: job.weight / job.length**rho).profit
+
+def black_box(least, rho):
+    return math.floor(rho) == least
+
+def price(bid, rho):
+    return rho if rho < bid else 0
+
+def read(path):
+    return [int(word) for word in path.read_text().split()]
+
+bids = [2.00000001, 3]
+square = ddgym.trace(lambda centre, rho: max(abs(rho[0] - centre), abs(rho[1] - centre)) < 1, [(0, 4), (0, 4)])
+"""
+
+
+@pytest.fixture
+def tune(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text(SOURCE)
+    (tmp_path / "numbers.txt").write_text("1 1 1 1")
+    for day in range(4):
+        (tmp_path / f"day {day}.csv").write_text(f"weight,length,profit\n16,8,1\n8,4,2\n6,2,{3 + day}\n1.5,1,0\n")
+
+    def run(*words):
+        status = main(["tune", *(part for word in words for part in ([word] if ".csv" in word else word.split()))])
+        captured = capsys.readouterr()
+        return status, re.sub(" +", " ", captured.out + captured.err)
+
+    return run
+
+
+def test_a_function_on_tables(tune, tmp_path):
+    files = [f"day {day}.csv" for day in range(4)]
+    status, text = tune("mine.py:pick --instances", *files, "--domain -1 3 --holdout 0.5 --out plots/curves.pdf")
+    assert status == 0
+    assert "tuned on 2 instances, with 2 held out" in text
+    assert "Best rho: 1.3538, in the interval (0.70752, 2)" in text
+    training, held_out = map(float, re.search(r"tuned 1.3538 (\S+) (\S+) ±", text).groups())
+    assert training + held_out == 9
+    assert float(re.search(r"classic 0 1 1.00 ± 0 (\S+) ±", text)[1]) == held_out - 1
+    assert "heuristic: the utility range comes from the sample" in text
+    assert (tmp_path / "plots" / "curves.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_an_env_draws_from_its_stream_and_knows_its_bounds(tune, tmp_path):
+    status, text = tune("DDKnapsack-v0 --size 40 --n-items 10 --capacity 20")
+    assert status == 0
+    assert "tuned on 30 instances, with 10 held out" in text
+    assert "from 46 pieces" in text
+    assert "heuristic" not in text
+    assert (tmp_path / "tuning.png").exists()
+
+
+def test_an_env_on_files(tune, tmp_path):
+    (tmp_path / "items.txt").write_text("3 4\n4 4\n3 2\n2 2\n")
+    assert "in the interval (0.41504, 3)" in tune("DDKnapsack-v0 --instances items.txt")[1]
+
+
+def test_a_black_box_with_its_own_reader(tune):
+    _, text = tune("mine.py:black_box --instances numbers.txt --reader mine.py:read --domain 0 3 --method bisect")
+    assert "Best rho: 1.5," in text
+    assert "Approximate: bisection places edges within 3e-06" in text
+
+
+def test_the_printed_parameter_is_on_the_right_side_of_a_cliff(tune):
+    _, text = tune("mine.py:price --instances mine.py:bids --domain 0 5 --holdout 0 --classic 1 2.5")
+    assert 2 < float(re.search(r"Best rho: (\S+), at a peak", text)[1]) < 2.00000001
+    assert "classic 2.5 1.25" in text
+
+
+def test_a_family_with_two_parameters(tune):
+    status, text = tune("mine.py:square --instances mine.py:bids")
+    assert status == 0
+    assert "Approximate: the best point of a net" in text
+    assert "classic (1, 1)" in text
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("mine.py", "name the function too"),
+        ("mine.py:pik --instances mine.py:bids", "did you mean 'pick'"),
+        ("mine.py:price --domain 0 1", "needs --instances"),
+        ("mine.py:price --instances mine.py:bids", "needs --domain"),
+        ("mine.py:price --instances mine.py:bids --domain 0 1 2", "domain must be"),
+        ("mine.py:price --instances nowhere --domain 0 1", "no such file"),
+        ("mine.py:price --instances mine.py:bids --domian 0 1", "unexpected|did you mean '--domain'"),
+        ("mine.py:black_box --instances mine.py:bids --domain 0 1", "mine.py, line 9: tracing cannot follow rounding"),
+        ("DDKnapsak-v0", "did you mean 'DDKnapsack-v0'"),
+        ("DDKnapsack-v0 --horizon 10", "no effect on tuning"),
+        ("DDKnapsack-v0 --method bisect", "only for a plain function"),
+        ("DDKnapsack-v0 --holdout 25", "is a share"),
+        ("DDKnapsack-v0 --classic 7", "outside the domain"),
+        ("DDKnapsack-v0 --out results", "--out"),
+    ],
+)
+def test_a_mistake_is_one_line(tune, words, message):
+    status, text = tune(words)
+    assert status != 0
+    assert re.search(message, text)
+    assert text.count("\n") == 1
+
+
+def test_help_for_an_id_and_for_a_function(tune):
+    assert "--n-items" in tune("DDKnapsack-v0 --help")[1]
+    assert "--reader" in tune("mine.py:pick --help")[1]

@@ -1,0 +1,62 @@
+import contextlib
+import gzip
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ddgym import FileError
+from ddgym.tracing.reader import read_plain
+
+JOBS = [SimpleNamespace(name="a", weight=1.5, due_date=2), SimpleNamespace(name="b", weight=3, due_date=40)]
+
+
+def read(folder, content):
+    path = folder / "jobs"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_plain(path)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "name,weight,due_date\na,1.5,2\nb,3,40\n",
+        "Jobs of week 7\r\n\r\nName;WEIGHT;Due Date\r\na;1,5;2\r\n;;\r\nb;3;40".encode("utf-16"),
+        gzip.compress(b"name weight due_date\na 1.5 2\nb 3 40"),
+    ],
+)
+def test_a_table_is_a_list_of_rows(tmp_path, content):
+    assert read(tmp_path, content) == [JOBS]
+
+
+def test_rows_without_a_header_are_tuples(tmp_path):
+    assert read(tmp_path, "1 2.5\n3 4\n") == [[(1, 2.5), (3, 4)]]
+
+
+def test_each_json_value_is_an_instance(tmp_path):
+    assert read(tmp_path, '\ufeff{"a":\n [1, 2]}') == [{"a": [1, 2]}]
+    assert read(tmp_path, "[1, 2]\n\n[3]\n") == [[1, 2], [3]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "neither JSON nor a table"),
+        ("[1]\n[2,", "line 2: this is not valid JSON"),
+        ("[" * 10**5, "nested too deeply"),
+        ("a,b\n1,2\n3\n", "line 3: expected 2 fields"),
+        ("a,b\n1,2\n3,n/a\n", "line 3: b must be a finite number"),
+        ("a,A\n1,2\n", "line 1: two columns"),
+    ],
+    ids=range(6),
+)
+def test_refusals(tmp_path, content, message):
+    with pytest.raises(FileError, match=message):
+        read(tmp_path, content)
+
+
+@given(st.text('12.,;-e \t\n"[]{}:ab', max_size=40))
+def test_any_text_gives_instances_or_a_file_error(tmp_path, text):
+    with contextlib.suppress(FileError):
+        assert len(read(tmp_path, text)) >= 1
