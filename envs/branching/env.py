@@ -46,7 +46,7 @@ class BranchingEnv(AlgorithmEnv):
         n_bids: int = 25,
         n_facilities: int = 15,
         n_customers: int = 25,
-        node_cap: int = 200,
+        node_cap: int = 1000,
         instances: Any = None,
         **options: Any,
     ) -> None:

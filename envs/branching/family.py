@@ -13,7 +13,7 @@ from ddgym.piecewise import Piecewise
 
 from .instance import MIPInstance
 from .reader import read_mps
-from .tree import SearchResult, tree_of
+from .tree import CACHE, SearchResult
 
 MAX_NODE_CAP = 1_000_000
 
@@ -32,7 +32,7 @@ class BranchAndBound(Family[MIPInstance]):
 
     feature_names = ("log10 variables", "log10 constraints", "integer share", "density", "spread of costs")
 
-    def __init__(self, domain: Domain = (0.0, 1.0), node_cap: int = 200) -> None:
+    def __init__(self, domain: Domain = (0.0, 1.0), node_cap: int = 1000) -> None:
         super().__init__(domain)
         self.node_cap = whole_number("node_cap", node_cap, high=MAX_NODE_CAP)
 
@@ -74,7 +74,7 @@ class BranchAndBound(Family[MIPInstance]):
         first, last = self.domain
         # A tie goes to the cell on its right, which the top of the domain lacks.
         mu = min(as_parameter(rho, self.domain), math.nextafter(last, first))
-        result, (lo, hi) = tree_of(instance).search(mu, self.node_cap)
+        result, (lo, hi) = CACHE.search(instance, mu, self.node_cap)
         return result, (max(lo, first), min(hi, last))
 
 

@@ -14,7 +14,7 @@ MAX_VARIABLES = 200_000
 MAX_CONSTRAINTS = 200_000
 MAX_NONZEROS = 2_000_000
 MAX_COEFFICIENT = 1e15  # HiGHS refuses a matrix that reaches it.
-_INFINITE_BOUND = 1e20  # HiGHS takes a bound of this size for none.
+INFINITE_BOUND = 1e20  # HiGHS takes a bound of this size for none.
 
 
 class MIPInstance:
@@ -76,7 +76,7 @@ class MIPInstance:
 
 def _as_matrix(matrix: Any) -> Any:
     try:
-        table = matrix if sparse.issparse(matrix) else np.asarray(matrix, dtype=float)
+        table: Any = matrix if sparse.issparse(matrix) else np.asarray(matrix, dtype=float)
         rows, columns = table.shape
     except (TypeError, ValueError):
         raise ValueError("matrix must be a table of numbers, with a row for each constraint") from None
@@ -101,6 +101,6 @@ def _as_vector(name: str, values: ArrayLike, size: int) -> Floats:
 
 def _as_bounds(prefix: str, lower: ArrayLike, upper: ArrayLike, size: int) -> tuple[Floats, Floats]:
     low, high = _as_vector(f"{prefix}lower", lower, size), _as_vector(f"{prefix}upper", upper, size)
-    if (low >= _INFINITE_BOUND).any() or (high <= -_INFINITE_BOUND).any():
+    if (low >= INFINITE_BOUND).any() or (high <= -INFINITE_BOUND).any():
         raise ValueError(f"{prefix}lower must be below infinity, and {prefix}upper above minus infinity")
-    return np.where(low > -_INFINITE_BOUND, low, -np.inf), np.where(high < _INFINITE_BOUND, high, np.inf)
+    return np.where(low > -INFINITE_BOUND, low, -np.inf), np.where(high < INFINITE_BOUND, high, np.inf)

@@ -15,12 +15,11 @@ from scipy import sparse
 from ddgym.files import FileError, PathLike, read_text
 from ddgym.rows import Row
 
-from .instance import MAX_COEFFICIENT, MAX_CONSTRAINTS, MAX_NONZEROS, MAX_VARIABLES, MIPInstance
+from .instance import INFINITE_BOUND, MAX_COEFFICIENT, MAX_CONSTRAINTS, MAX_NONZEROS, MAX_VARIABLES, MIPInstance
 from .relaxation import import_highs, quiet_solver
 
 _SECTIONS = ("NAME", "OBJSENSE", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
-_UNSUPPORTED = ("SOS", "SETS", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION", "INDICATORS", "OBJNAME")
-_UNSUPPORTED += ("LAZYCONS", "USERCUTS", "GENCONS", "PWLOBJ")
+_UNSUPPORTED = re.compile("SOS|SETS|QUADOBJ|QC?MATRIX|[QC]SECTION|INDICATORS|OBJNAME|LAZYCONS|USERCUTS|GENCONS|PWLOBJ")
 _SENSES = ("MIN", "MINIMIZE", "MINIMISE", "MAX", "MAXIMIZE", "MAXIMISE")
 _BOUND_SIDES = {
     **dict.fromkeys(("LO", "LI", "MI"), ("lower",)),
@@ -49,7 +48,9 @@ def read_mps(path: PathLike) -> MIPInstance:
         file = Path(folder, "program.mps")
         file.write_text(copy.text(), encoding="ascii")
         if solver.readModel(str(file)) == import_highs().HighsStatus.kError:
-            raise FileError(path, None, "HiGHS refuses the program; look for a bound that is infinite the wrong way")
+            raise FileError(
+                path, None, "HiGHS refuses the program; look for a right-hand side that is infinite the wrong way"
+            )
     try:
         return _as_instance(solver.getLp(), copy.maximize)
     except ValueError as error:
@@ -89,8 +90,10 @@ class _CheckedCopy:
             if not row.fields or row.fields[0].startswith("*"):
                 continue
             word = row.fields[0].upper()
+            if section == "ENDATA" and word in _SECTIONS:  # Notes may follow, but no more sections.
+                raise row.error("there is another section after ENDATA; keep one program in a file")
             # A column or a right-hand side may be named like a section, but its line has more fields.
-            if word in _UNSUPPORTED and len(row) <= 2 and section:
+            if _UNSUPPORTED.fullmatch(word) and len(row) <= 2 and section:
                 raise row.error(f"the section {word} is not supported; give a plain mixed-integer linear program")
             if (word in _SECTIONS and len(row) == 1) or (word in _SECTIONS[:2] and section in (None, *_SECTIONS[:3])):
                 section, row.fields = word, row.fields[1:]
@@ -120,8 +123,6 @@ class _CheckedCopy:
             self._add_bound(row)
         elif section in ("RHS", "RANGES"):
             self._add_entries(section, "set", row, first=len(row) % 2)  # The set's name is optional.
-        elif section == "ENDATA":
-            raise row.error("there is more after ENDATA; keep one program in a file")
 
     def _add_row(self, row: Row) -> None:
         kind = row.fields[0].upper()
@@ -182,8 +183,10 @@ class _CheckedCopy:
         column = _look_up(row, index, self._columns, "column")
         for side in _BOUND_SIDES[kind]:
             self._give_once(row, column, side, f"the column {row.fields[index]!r} has a second {side} bound")
-        value = repr(_number(row, index + 1, is_limit=True)) if has_value else ""
-        self._lines["BOUNDS"].append(f"{kind} set {column} {value}")
+        value = _number(row, index + 1, is_limit=True) if has_value else 0.0
+        if abs(value) >= INFINITE_BOUND and ("lower" if value > 0 else "upper") in _BOUND_SIDES[kind]:
+            raise row.error("the bound is infinite the wrong way, so no value meets it")
+        self._lines["BOUNDS"].append(f"{kind} set {column} {value if has_value else ''}")
 
     def _give_once(self, row: Row, name: str, what: str, complaint: str) -> None:
         if (name, what) in self._given:

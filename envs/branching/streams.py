@@ -1,5 +1,7 @@
 """Random programs: winner determination in combinatorial auctions, and facility location."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -64,11 +66,11 @@ class FacilityLocation(_Programs):
         served = sparse.kron(sparse.eye_array(customers), np.ones((1, _REACH)))
         is_open = sparse.eye_array(facilities, format="csr")[links]
         # A customer's shares add up to 1, and no share is more than its facility is open.
-        matrix = sparse.block_array([[None, served], [is_open, -sparse.eye_array(len(links))]])
+        blocks: list[list[Any]] = [[None, served], [is_open, -sparse.eye_array(len(links))]]
         is_customer = np.arange(customers + len(links)) < customers
         return MIPInstance(
             costs,
-            matrix,
+            sparse.block_array(blocks),
             row_lower=is_customer,
             row_upper=np.where(is_customer, 1, np.inf),
             integer=np.arange(len(costs)) < facilities,

@@ -1,8 +1,8 @@
 """Best-first branch and bound, over nodes that are kept for other values of mu."""
 
-import functools
 import heapq
 import math
+import threading
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,8 +14,6 @@ from .instance import MIPInstance
 from .relaxation import Relaxation, as_model
 from .rule import Rule, branching_rule
 
-_CACHED_TREES = 8
-_CACHED_BYTES = 32 << 20  # For each tree.
 _NODE_BYTES = 2000  # A solved node with its rule and children, apart from its basis and point.
 _INTEGRALITY = 1e-6
 _PRECISION = 30  # Bits of an LP's value that count; the rest is rounding, which would split ties at random.
@@ -75,17 +73,15 @@ class Tree:
         self._least_cost = float(sizes.min()) / abs(self._unit)
         self._has_whole_values = bool(((costs == 0) | (instance.integer & (costs == costs.round()))).all())
         self._model = as_model(instance, costs)
-        self._root, self._bytes = _Node(), 0
+        self._root = _Node()
+        # An estimate: the program is held twice, here and in HiGHS's form.
+        self.bytes = 2 * (12 * instance.matrix.nnz + 28 * sum(instance.matrix.shape))
 
     def search(self, mu: float, node_cap: int) -> tuple[SearchResult, Interval]:
-        """The result at a mu in [0, 1), and the interval on which every branching is the same."""
-        found = self._explore(mu, node_cap)
-        if self._bytes > _CACHED_BYTES:
-            self._root, self._bytes = _Node(), 0
-        return found
+        """The result at a mu in [0, 1), and the interval on which every branching is the same.
 
-    def _explore(self, mu: float, node_cap: int) -> tuple[SearchResult, Interval]:
-        """The open node with the best bound is next; of several, the newest. So the first integral one is optimal."""
+        The open node with the best bound is next; of several, the newest. So the first integral one is optimal.
+        """
         lo, hi, size = 0.0, 1.0, 1
         queue = [(self._root.bound, -size, self._root)]
         while queue:
@@ -114,7 +110,7 @@ class Tree:
         rounded = np.where(integer, lp.point.round(), lp.point) + 0.0
         candidates = np.flatnonzero(np.abs(lp.point - rounded) > _INTEGRALITY).tolist()
         if not candidates:
-            self._bytes += _NODE_BYTES + rounded.nbytes
+            self.bytes += _NODE_BYTES + rounded.nbytes
             return _Outcome(point=rounded)
         values = [lp.children(variable) for variable in candidates]
         losses = np.rint(np.maximum(np.array(values) - lp.value, 0) / self._resolution(lp.value))
@@ -126,7 +122,7 @@ class Tree:
                 _Node(_Restriction(variable, -math.inf, floor, node.restriction), lp.basis, self._bound(down)),
                 _Node(_Restriction(variable, floor + 1, math.inf, node.restriction), lp.basis, self._bound(up)),
             )
-        self._bytes += _NODE_BYTES + sum(self._instance.matrix.shape)
+        self.bytes += _NODE_BYTES + sum(self._instance.matrix.shape)
         return outcome
 
     def _limits(self, node: _Node) -> tuple[Floats, Floats]:
@@ -151,7 +147,29 @@ class Tree:
         return round(value / resolution) * resolution
 
 
-@functools.lru_cache(maxsize=_CACHED_TREES)
-def tree_of(instance: MIPInstance) -> Tree:
-    """The tree of a recent instance, or a new one. It is kept here so that families and instances pickle without it."""
-    return Tree(instance)
+class TreeCache:
+    """The trees of recent instances. It lives apart from families and instances, so that they pickle without it."""
+
+    def __init__(self, max_trees: int = 256, max_bytes: int = 256 << 20) -> None:
+        self._max_trees, self._max_bytes = max_trees, max_bytes
+        self._trees: dict[MIPInstance, Tree] = {}  # The least recently used first.
+        self._lock = threading.Lock()
+
+    def search(self, instance: MIPInstance, mu: float, node_cap: int) -> tuple[SearchResult, Interval]:
+        with self._lock:
+            kept = self._trees.pop(instance, None)
+        tree = kept or Tree(instance)
+        found = tree.search(mu, node_cap)
+        with self._lock:
+            trees = self._trees
+            trees[instance] = tree
+            while len(trees) > self._max_trees or sum(each.bytes for each in trees.values()) > self._max_bytes:
+                del trees[next(iter(trees))]
+        return found
+
+    def clear(self) -> None:
+        with self._lock:
+            self._trees.clear()
+
+
+CACHE = TreeCache()

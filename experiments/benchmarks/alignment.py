@@ -1,0 +1,77 @@
+"""Alignment: what duals, cells and sections cost in plain runs, regrets, and the gain from a second parameter.
+
+python experiments/benchmarks/alignment.py
+"""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from ddgym.envs import AffineAlignment, AlignmentInstance, GlobalAlignment
+from timing import cpu_seconds, peak_megabytes, print_table
+
+import ddgym
+from ddgym.domain import sobol_net
+from ddgym.history import History
+from ddgym.runner import run_together
+
+LINEAR, AFFINE = GlobalAlignment(), AffineAlignment()
+AGENTS = (("uniform", "bandit"), ("cwm", "full"), ("exp3-set", "semi-bandit"), ("exp3", "bandit"))
+NET = sobol_net(AFFINE.domain)
+
+
+def sample(count: int, **options: Any) -> list[AlignmentInstance]:
+    stream, rng = gym.make("DDAlignment-v0", **options).unwrapped.stream, np.random.default_rng(0)
+    return [stream.draw(rng) for _ in range(count)]
+
+
+def costs(length: int, count: int) -> list[object]:
+    instances = sample(count, length=length)
+
+    def seconds(work: Any, *arguments: Any) -> float:
+        return cpu_seconds(lambda: [work(instance, *arguments) for instance in instances], repeats=1) / count
+
+    plain = seconds(LINEAR.utility, 7.3)
+    others = seconds(LINEAR.cell, 7.3), seconds(LINEAR.dual), seconds(AFFINE.section, (12, 1), 0)
+    ratios = [f"{other / plain:.1f}" for other in (*others, seconds(AFFINE.utilities, NET))]
+    pieces = np.mean([len(LINEAR.dual(instance)) for instance in instances])
+    return [length, f"{pieces:.1f}", f"{1e3 * plain:.2f}", *ratios, f"{peak_megabytes():.0f}"]
+
+
+def regrets() -> Iterator[list[object]]:
+    for env_id in ("DDAlignment-v0", "DDAffineAlignment-v0"):
+        env, start = gym.make(env_id), time.process_time()
+        entries = [(name, mode) for name, mode in AGENTS if mode in env.unwrapped.family.feedback_modes]
+        results = run_together(env, [(ddgym.make_agent(name), mode) for name, mode in entries], seed=0)
+        seconds = f"{time.process_time() - start:.0f}"
+        for (name, _), result in zip(entries, results, strict=True):
+            best = np.round(result.best_parameter, 2).tolist()
+            yield [env_id, name, f"{result.regret[-1]:.1f}", f"{result.rewards.mean():.3f}", best, seconds]
+
+
+def tuned() -> Iterator[list[object]]:
+    """Tuned on 500 instances, and scored on 500 others."""
+    instances = sample(1000)
+    training, held_out = instances[:500], instances[500:]
+
+    def row(label: str, point: Any) -> list[object]:
+        share = np.mean([AFFINE.utility(instance, tuple(point)) for instance in held_out])
+        return [label, *(f"{value:.2f}" for value in point), f"{share:.3f}"]
+
+    for held, start in (("0", [0.0, 0.0]), ("its middle", [15.0, 5.0])):
+        for axis, name in enumerate(("opening", "extension")):
+            point = list(start)
+            point[axis] = History.of(AFFINE.section(instance, start, axis) for instance in training).best_parameter
+            yield row(f"{name}, with the other at {held}", point)
+    yield row("both", NET[sum(AFFINE.utilities(instance, NET) for instance in training).argmax()])
+
+
+if __name__ == "__main__":
+    in_runs = [f"{name} in plain runs" for name in ("cell", "dual", "section", "256-point net")]
+    print_table(["length", "pieces", "plain run, ms", *in_runs, "peak MB"], (costs(100, 100), costs(1000, 2)))
+    print()
+    print_table(["env", "agent", "regret", "mean reward", "best parameter", "CPU s, all agents"], regrets())
+    print()
+    print_table(["tuned", "opening", "extension", "held-out share"], tuned())
