@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddgym.domain import Floats
-from ddgym.jit import kernel
+from ddgym.jit import kernel, lean_kernel
 
 Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
@@ -24,7 +24,7 @@ BOTTOM = -1e200
 LEFT, AT, RIGHT = -1.0, 0.0, 1.0
 
 
-@kernel
+@lean_kernel
 def round_logs(first: Floats, second: Floats) -> None:
     """Round in place to the finest common unit in which every difference is exact."""
     bound = 1.0
@@ -54,7 +54,7 @@ def lead(value_gap: float, cost_gap: float, rho: float, side: float, grid: float
     return cost_gap * (math.copysign(1.0, ahead) if ahead != 0 else -side)
 
 
-@kernel
+@lean_kernel
 def total(values: Floats, chosen: Flags) -> float:
     """The sum of the chosen values, with rounding errors carried along, so that their order does not show."""
     high = low = 0.0
@@ -67,7 +67,7 @@ def total(values: Floats, chosen: Flags) -> float:
     return high + low
 
 
-@kernel
+@lean_kernel
 def same(first: Flags, second: Flags) -> bool:
     differences = 0
     for index in range(len(first)):

@@ -9,9 +9,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ddgym.domain import Floats
-from ddgym.jit import kernel
+from ddgym.jit import kernel, lean_kernel
 
 from ..scores import AT, BOTTOM, GRID, LEFT, RIGHT, Flags, Integers, crossing, lead, resized, round_logs, same, total
 
@@ -19,6 +20,7 @@ from ..scores import AT, BOTTOM, GRID, LEFT, RIGHT, Flags, Integers, crossing, l
 # adding. The allowance lets sizes that fill it exactly as decimals (0.1 + 0.2 of 0.3) do so as doubles.
 _UNIT_BITS = 60
 _ALLOWANCE_BITS = 52
+_BLOCK = 64
 
 
 class _Items(NamedTuple):
@@ -26,41 +28,49 @@ class _Items(NamedTuple):
     log_sizes: Floats
     units: Integers
     room: int
-    order: Integers  # Best first, at the last rho that was run.
+    order: NDArray[np.uint32]  # Best first, at the last rho that was run. Unsigned indices need no wrapping.
     packed: Flags
-    scratch: Integers
+    scratch: NDArray[np.uint32]
 
 
 @kernel
 def _prepare(values: Floats, sizes: Floats, capacity: float) -> _Items:
     n = len(values)
     log_values, log_sizes = np.empty(n), np.empty(n)
-    units, order = np.empty(n, np.int64), np.empty(n, np.int64)
+    units, order, packed = np.empty(n, np.int64), np.empty(n, np.uint32), np.empty(n, np.bool_)
     exponent = max(math.frexp(capacity)[1], -900)
     scale = math.ldexp(1.0, _UNIT_BITS - exponent)
     room = int(capacity * scale)
     room += room >> _ALLOWANCE_BITS
     for item in range(n):
         value, size = values[item], sizes[item]
-        order[item] = item
+        order[item], packed[item] = item, False
         units[item] = int(size * scale) if size <= capacity else room + 1
         # An item of size 0 is packed wherever it stands, and one over the capacity never is.
         competes = value > 0 and 0 < size <= capacity
         log_values[item] = math.log(value) if competes else BOTTOM
         log_sizes[item] = math.log(size) if competes else 0.0
     round_logs(log_values, log_sizes)
-    return _Items(log_values, log_sizes, units, room, order, np.empty(n, np.bool_), np.empty(n, np.int64))
+    return _Items(log_values, log_sizes, units, room, order, packed, np.empty(n, np.uint32))
 
 
-@kernel
-def _run(items: _Items, rho: float, side: float) -> None:
-    """Sort the items at rho and pack them. The merge sort is stable, and takes linear time if little has moved."""
-    a, b, units, room, order, packed, waiting = items
-    n, width = len(order), 1
+@lean_kernel
+def _sort(items: _Items, rho: float, side: float) -> None:
+    """A stable sort, in linear time if little has moved: by insertion within blocks, and then by merging those."""
+    a, b, order, waiting = items.log_values, items.log_sizes, items.order, items.scratch
+    n, width = len(order), _BLOCK
+    for position in range(n):
+        item, out = order[position], position
+        while out % _BLOCK:
+            other = order[out - 1]
+            if lead(a[item] - a[other], b[item] - b[other], rho, side, GRID) <= 0:
+                break
+            order[out] = other
+            out -= 1
+        order[out] = item
     while width < n:
         for middle in range(width, n, 2 * width):
-            right, stop, first = middle, min(middle + width, n), order[middle]
-            out = middle
+            right, stop, first, out = middle, min(middle + width, n), order[middle], middle
             while out > middle - width:
                 other = order[out - 1]
                 if lead(a[first] - a[other], b[first] - b[other], rho, side, GRID) <= 0:
@@ -74,13 +84,23 @@ def _run(items: _Items, rho: float, side: float) -> None:
                 order[out] = j if overtakes else i
                 out, left, right = out + 1, left + 1 - overtakes, right + overtakes
         width *= 2
-    for position in range(n):
-        item = order[position]
-        packed[item] = units[item] <= room
-        room -= units[item] * packed[item]
 
 
-@kernel
+@lean_kernel
+def _run(items: _Items, rho: float, side: float) -> bool:
+    """Run the greedy, and say whether it packed another set than in the last run."""
+    _sort(items, rho, side)
+    room, changed = items.room, False
+    for position in range(len(items.order)):
+        item = items.order[position]
+        fits = items.units[item] <= room
+        changed |= fits != items.packed[item]
+        items.packed[item] = fits
+        room -= items.units[item] * fits
+    return changed
+
+
+@lean_kernel
 def _next_overtaking(items: _Items, end: float) -> float:
     """After a run, the first rho at which a rejected item passes a packed one that shuts it out; at most `end`.
 
@@ -99,7 +119,7 @@ def _next_overtaking(items: _Items, end: float) -> float:
             count += units[rivals[index]] <= room
         if count == 0:
             return end
-        start, weakest = stop, -1
+        start, weakest = stop, rivals[0]
         while order[stop] != rivals[0]:
             if packed[order[stop]]:
                 weakest = order[stop]
@@ -107,7 +127,7 @@ def _next_overtaking(items: _Items, end: float) -> float:
             stop += 1
         # Lines that are in order at both ends of a stretch are so inside it. Shorten the stretch to where a rival
         # passes the streak's weakest item, until that item is also the weakest at the far end.
-        checked = -1
+        checked = rivals[0]
         while weakest != checked:
             checked = weakest
             for index in range(count):
@@ -120,7 +140,7 @@ def _next_overtaking(items: _Items, end: float) -> float:
                     weakest = item
 
 
-@kernel
+@lean_kernel
 def _reach(items: _Items, packed: Flags, rho: float, end: float) -> float:
     """How far to the right of rho the greedy packs `packed`."""
     while rho < end:
@@ -160,10 +180,10 @@ def dual(values: Floats, sizes: Floats, capacity: float, lo: float, hi: float, l
     """The edges and values of the dual function on [lo, hi], given up after more than `limit` pieces."""
     items = _prepare(values, sizes, capacity)
     edges, utilities = np.empty(64), np.empty(64)
-    count, rho = 0, lo
+    count, rho, utility = 0, lo, 0.0
     while rho < hi and count <= limit:
-        _run(items, rho, RIGHT)
-        utility = total(values, items.packed)
+        if _run(items, rho, RIGHT):
+            utility = total(values, items.packed)
         if count == 0 or utility != utilities[count - 1]:
             edges[count], utilities[count] = rho, utility
             count += 1

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddgym.domain import Floats
-from ddgym.jit import kernel
+from ddgym.jit import kernel, lean_kernel
 
 from ..scores import AT, BOTTOM, LEFT, RIGHT, Flags, Integers, crossing, lead, resized, round_logs, same, total
 
@@ -45,6 +45,7 @@ class State(NamedTuple):
     degrees: Integers
     removed_by: Integers  # The pick that removed each vertex.
     picks: Integers
+    detour: Integers
     turns: Integers  # Each vertex's place among the picks.
     chosen: Flags
     stride: Floats  # One number: how far ahead the next certificate looks.
@@ -65,12 +66,12 @@ def _prepare(graph: Graph) -> State:
     round_logs(log_weights, log_costs)
     tree, degrees, removed_by = np.empty(2 * size, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
     picks, turns, chosen = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.bool_)
-    stride = np.empty(1)
+    detour, stride = np.empty(n, np.int64), np.empty(1)
     stride[0] = 8 / n
-    return State(log_weights, log_costs, leaves, tree, degrees, removed_by, picks, turns, chosen, stride)
+    return State(log_weights, log_costs, leaves, tree, degrees, removed_by, picks, detour, turns, chosen, stride)
 
 
-@kernel
+@lean_kernel
 def _restart(graph: Graph, state: State) -> None:
     tree = state.tree
     for node in range(len(tree) // 2, len(tree)):
@@ -84,7 +85,7 @@ def _restart(graph: Graph, state: State) -> None:
         tree[node] = min(tree[2 * node], tree[2 * node + 1])
 
 
-@kernel
+@lean_kernel
 def _file(tree: Integers, node: int, degree: int) -> None:
     while node > 0 and tree[node] != degree:
         tree[node] = degree
@@ -92,7 +93,7 @@ def _file(tree: Integers, node: int, degree: int) -> None:
         node >>= 1
 
 
-@kernel
+@lean_kernel
 def _next_below(tree: Integers, node: int, degree: int) -> int:
     """The first leaf with less than `degree`, in the subtree of `node` or to its right. There must be one."""
     while tree[node] >= degree:
@@ -104,7 +105,7 @@ def _next_below(tree: Integers, node: int, degree: int) -> int:
     return node
 
 
-@kernel
+@lean_kernel
 def _best(graph: Graph, state: State, rho: float, side: float) -> tuple[int, float]:
     """The next pick, and the first rho further right at which another vertex overtakes it."""
     tree, a, b, by_weight, grid = state.tree, state.log_weights, state.log_costs, graph.by_weight, graph.grid
@@ -127,7 +128,7 @@ def _best(graph: Graph, state: State, rho: float, side: float) -> tuple[int, flo
     return best, until
 
 
-@kernel
+@lean_kernel
 def _take(graph: Graph, state: State, pick: int, undo: bool) -> None:
     """Remove a pick and its neighbours from the graph, or put the latest such back."""
     starts, neighbours, weights = graph.starts, graph.neighbours, graph.weights
@@ -152,7 +153,7 @@ def _take(graph: Graph, state: State, pick: int, undo: bool) -> None:
             removed_by[vertex] = _NONE if undo else pick
 
 
-@kernel
+@lean_kernel
 def _run(graph: Graph, state: State, rho: float, side: float) -> float:
     """Run the greedy, note its picks, and return their weight."""
     _restart(graph, state)
@@ -167,14 +168,13 @@ def _run(graph: Graph, state: State, rho: float, side: float) -> float:
     return total(graph.weights, state.chosen)
 
 
-@kernel
+@lean_kernel
 def _certify(graph: Graph, state: State, start: float, limit: float) -> float:
     """After a run just right of `start`: a rho further right, at most `limit`, before which the set stays the same."""
     # Detours beyond the next change of the set are wasted, so look only about as far as changes have been apart.
     stride = max(state.stride[0], _LEAST_STRIDE * (1 + abs(start)))
     end = farthest = min(start + stride, limit)
     _restart(graph, state)
-    detour = np.empty(len(graph.weights), np.int64)
     side, turn = np.float64(RIGHT), 0
     while state.tree[1] != _GONE:
         rho = _best(graph, state, start, side)[1]
@@ -189,10 +189,10 @@ def _certify(graph: Graph, state: State, start: float, limit: float) -> float:
                 is_back = latest == turn + length
                 if not is_back:
                     _take(graph, state, pick, np.bool_(False))
-                    detour[length] = pick
+                    state.detour[length] = pick
                     length += 1
             for index in range(length - 1, -1, -1):
-                _take(graph, state, detour[index], np.bool_(True))
+                _take(graph, state, state.detour[index], np.bool_(True))
             rho, end = (until, end) if is_back else (rho, rho)
         _take(graph, state, state.picks[turn], np.bool_(False))
         turn += 1
@@ -200,7 +200,7 @@ def _certify(graph: Graph, state: State, start: float, limit: float) -> float:
     return end
 
 
-@kernel
+@lean_kernel
 def _reach(graph: Graph, state: State, chosen: Flags, rho: float, end: float) -> float:
     """How far to the right of rho the greedy picks `chosen`."""
     while rho < end:
