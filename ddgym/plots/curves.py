@@ -58,6 +58,7 @@ def plot_dispersion(env: EnvSummary, agents: list[str]) -> Figure:
     axes.set_yscale("symlog", linthresh=1, linscale=0.3)
     axes.set(xscale="log", xlabel="radius $w$", ylabel=dispersion_label(env))
     axes.set_ylim(bottom=0)
+    axes.minorticks_off()
     figure.suptitle(plain(env.label))
     add_legend(figure)
     return figure

@@ -99,7 +99,10 @@ def plot_heat_maps(env: EnvSummary, agents: list[str]) -> Figure:
     for axes in panels:
         axes.set(xlabel=r"$\rho_1$", ylabel=r"$\rho_2$")
     if env.has_regret:
-        figure.colorbar(panels[0].imshow(_utility_map(env).T, cmap="cividis", **image), label="mean utility")
+        utilities = _utility_map(env).T
+        # A few very bad points would otherwise use up the colours.
+        heat = panels[0].imshow(utilities, cmap="viridis", vmin=np.quantile(utilities, 0.05), **image)
+        figure.colorbar(heat, label="mean utility", extend="min")
         panels[0].set_title(
             "utility" if env.problem.dimension == 2 else "utility at the best other parameters", fontsize=10
         )

@@ -160,5 +160,5 @@ def _opened(path: Path) -> Iterator[tuple[Record, Any]]:
         raise
     except (FileNotFoundError, zipfile.BadZipFile, EOFError, KeyError, TypeError, ValueError):
         raise DamagedFile(
-            path, None, "the file is damaged or missing; run the experiment again to replace it"
+            path, None, "the file is damaged or missing; run its experiment again to replace it"
         ) from None

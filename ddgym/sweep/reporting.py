@@ -13,7 +13,7 @@ from ddgym.sweep.store import Store
 from ddgym.sweep.summary import EnvSummary, Trend, summarize, trends
 
 FILES = ("report.html", "summary.csv", "differences.csv", "dispersion.csv", "growth.csv", "rounds.csv")
-MAX_DRAWN = 40  # Envs, and trends, that get figures; the tables have them all.
+MAX_DRAWN = 40  # Envs that get figures; the tables have them all.
 
 
 def report(folder: PathLike, *, rounds: bool = False) -> Path:

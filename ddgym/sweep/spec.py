@@ -30,6 +30,7 @@ SEAT_OPTIONS = ("feedback", "context")
 _SHARED_DEFAULTS = {name: value for name, value in options_of(AlgorithmEnv).items() if name != "render_mode"}
 _SHARED_OPTIONS = (*_SHARED_DEFAULTS, "instances")
 _TYPING_SLIPS = {
+    "^```": "remove the Markdown fence",
     "[\u201c\u201d\u2018\u2019]": "use straight quotes",
     r"=\s*-?\d+,\d": "write numbers with a decimal point and without separators",
     r'".*\\.*"': "write paths with / or in 'single quotes'",

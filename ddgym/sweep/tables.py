@@ -104,13 +104,13 @@ def growth_table(trend: Trend) -> Table:
 
 
 def with_margin(estimate: Estimate) -> str:
-    """Such as "12.3 ± 4.5", to the margin's second digit."""
+    """Such as "12.3 ± 4.5", to the margin's second digit, or its third if the value is the smaller."""
     margin = estimate.high - estimate.value
     if math.isnan(margin):
         return _number(estimate.value)
     if margin <= 1e-9 * abs(estimate.value):
         return f"{_number(estimate.value)} ± 0"
-    decimals = _decimals(margin, 2)
+    decimals = _decimals(margin, 2 if abs(estimate.value) >= margin else 3)
     return f"{estimate.value:z,.{decimals}f} ± {margin:,.{decimals}f}"
 
 
