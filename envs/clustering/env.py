@@ -131,7 +131,7 @@ class MetricLinkageEnv(AlgorithmEnv):
         *,
         n_points: int = 32,
         n_classes: int = 4,
-        separation: float = 2.0,
+        separation: float = 1.2,
         smoothness: float = 1.0,
         pruning: str = "best",
         objective: str = "hamming",

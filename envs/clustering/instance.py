@@ -53,7 +53,7 @@ class ClusteringInstance:
         """The (n, n) matrix that was given, or else the Euclidean distances between the points."""
         return self.measured("euclidean")
 
-    def measured(self, metric: str) -> Floats:
+    def measured(self, metric: Any) -> Floats:
         """The (n, n) distances between the points, by one of `METRICS`, as SciPy's `pdist` defines them."""
         from scipy.spatial.distance import pdist, squareform  # Slow to import, and matrices do not need it.
 

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ddgym.jit import kernel
+from ddgym.jit import kernel, lean_kernel
 
 from .blend import blend_order
 from .mixture import TIE, mixture_height, mixture_order
@@ -25,62 +25,71 @@ _OVERFLOW = 1e280  # Means of powers beyond this, or below its inverse, have los
 @kernel
 def grow(tree: Tree, rho: float, mix: float) -> None:
     """Build the tree, by following nearest neighbours until two clusters are each other's."""
-    nodes, low, high = tree.nodes, tree.low, tree.high
+    kind, nodes, low, high = tree.kind, tree.nodes, tree.low, tree.high
     n, at = tree.metrics.shape[1], mix if tree.axis else rho
     _fill_points(tree, rho, mix)
-    active, chain = np.empty(n, np.int64), np.empty(n, np.int64)
-    heights = np.empty(n)
-    for point in range(n):
-        node = nodes[point]
+    # The clusters of the moment fill the first `count` places. `heights` and `chain` speak of places.
+    clusters, chain, heights = np.empty(n, np.int64), np.empty(n, np.int64), np.empty((n, n))
+    for a in range(n):
+        node = nodes[a]
         node["size"], node["undone"], node["parent"] = 1, 0, -1
-        node["first"] = node["last"] = active[point] = point
-    length, node_count = 0, n
-    while node_count < len(nodes):
-        count = 2 * n - node_count
+        node["first"] = node["last"] = clusters[a] = a
+        for b in range(n):
+            heights[a, b] = _height(kind, low[a, b], high[a, b], rho)
+        heights[a, a] = math.inf
+    length = 0
+    for count in range(n, 1, -1):
         if length == 0:
-            chain[0], length = active[0], 1
-        tip, least = chain[length - 1], math.inf
-        for place in range(count):
-            a, b = max(tip, active[place]), min(tip, active[place])
-            heights[place] = _height(tree.kind, low[a, b], high[a, b], rho) if a != b else math.inf
-            least = heights[place] if heights[place] < least else least
-        nearest, doubtful = -1, _just_above(tree.kind, least)
-        for place in range(count):
-            if heights[place] <= doubtful and (
-                nearest < 0 or _order(tree, (tip, active[place]), (tip, nearest), at, at, at)[0]
-            ):
-                nearest = active[place]
-        place = length - 2
-        while place >= 0 and chain[place] != nearest:  # Further back only if rounding has made the order cyclic.
-            place -= 1
-        if place < 0:
+            chain[0], length = 0, 1
+        while True:
+            tip = nearest = chain[length - 1]
+            least = runner_up = math.inf
+            for place in range(count):
+                height = heights[tip, place]
+                if height < runner_up:
+                    nearest = place if height < least else nearest
+                    least, runner_up = min(least, height), max(least, height)
+            doubtful = _just_above(kind, least)
+            for place in range(count if runner_up <= doubtful else 0):
+                if heights[tip, place] <= doubtful and place != nearest:
+                    link, best = (clusters[tip], clusters[place]), (clusters[tip], clusters[nearest])
+                    nearest = place if _order(tree, link, best, at, at, at)[0] else nearest
+            back = length - 2
+            while back >= 0 and chain[back] != nearest:  # Further back only if rounding has made the order cyclic.
+                back -= 1
+            if back >= 0:
+                break
             chain[length] = nearest
             length += 1
+        merge, length = 2 * n - count, back
+        _merge(nodes, clusters[tip], clusters[nearest], merge)
+        _fill_node(tree, merge)
+        kept, freed, final = min(tip, nearest), max(tip, nearest), count - 1
+        clusters[kept], clusters[freed] = merge, clusters[final]
+        for place in range(final):
+            heights[freed, place] = heights[place, freed] = heights[final, place]
+        for place in range(final):
+            other = clusters[place]
+            heights[kept, place] = heights[place, kept] = _height(kind, low[merge, other], high[merge, other], rho)
+        heights[kept, kept] = heights[freed, freed] = math.inf
+        for step in range(length):
+            chain[step] = freed if chain[step] == final else chain[step]
+
+
+@kernel
+def undo_last_merge(tree: Tree) -> None:
+    """Mark as undone the merge that the algorithm makes last, of those that still stand."""
+    nodes, n, rho, at = tree.nodes, tree.metrics.shape[1], tree.point[0], tree.point[tree.axis]
+    last = n - 1  # A point, so no merge yet.
+    for merge in range(n, len(nodes)):
+        if not _is_cluster(nodes, merge):
             continue
-        length = place
-        _merge(nodes, tip, nearest, node_count)
-        _fill_node(tree, node_count)
-        kept = 0
-        for place in range(count):
-            active[kept] = active[place]
-            kept += active[place] != tip and active[place] != nearest
-        active[kept] = node_count
-        node_count += 1
-    for _ in range(tree.undo):
-        last, doubtful = -1, 0.0
-        for merge in range(n, len(nodes)):
-            if _is_cluster(nodes, merge):
-                height = _merge_height(tree, merge, rho)
-                if (
-                    last < 0
-                    or height > doubtful
-                    or (
-                        _just_above(tree.kind, height) >= _merge_height(tree, last, rho)
-                        and _order(tree, _link(nodes, last), _link(nodes, merge), at, at, at)[0]
-                    )
-                ):
-                    last, doubtful = merge, _just_above(tree.kind, height)
-        nodes[last]["undone"] = 1
+        if last < n or (
+            _just_above(tree.kind, _merge_height(tree, merge, rho)) >= _merge_height(tree, last, rho)
+            and _order(tree, _link(nodes, last), _link(nodes, merge), at, at, at)[0]
+        ):
+            last = merge
+    nodes[last]["undone"] = 1
 
 
 @kernel
@@ -106,8 +115,9 @@ def first_change(tree: Tree, start: float, end: float) -> float:
         ceilings[a] = ceilings[b] = _just_above(tree.kind, ceiling)
     change = math.nan
     for a in range(len(nodes) - 1):
+        ceiling = ceilings[a]
         for b in range(a):
-            if _height(tree.kind, low[a, b], high[a, b], rho) <= min(ceilings[a], ceilings[b]):
+            if low[a, b] <= ceiling and _height(tree.kind, low[a, b], high[a, b], rho) <= min(ceiling, ceilings[b]):
                 sooner, later = nodes[a]["parent"], nodes[b]["parent"]
                 if ceilings[b] < ceilings[a]:
                     sooner, later = later, sooner
@@ -166,14 +176,14 @@ def _order(
     return sign < 0, since, until
 
 
-@kernel
+@lean_kernel
 def _tie_rank(nodes: Nodes, a: int, b: int) -> int:
     """Equal heights go by lowest index. A cluster's index is its highest point's, so no merge moves a link forward."""
     lesser, greater = min(nodes[a]["last"], nodes[b]["last"]), max(nodes[a]["last"], nodes[b]["last"])
     return (lesser << 40) + (greater << 20) + nodes[a]["size"] + nodes[b]["size"]
 
 
-@kernel
+@lean_kernel
 def _merge(nodes: Nodes, a: int, b: int, merge: int) -> None:
     # Ordered by index, so that a tree is laid out in the same way whichever merge was found first.
     left, right = (a, b) if nodes[a]["last"] < nodes[b]["last"] else (b, a)
@@ -185,7 +195,7 @@ def _merge(nodes: Nodes, a: int, b: int, merge: int) -> None:
     nodes[a]["parent"] = nodes[b]["parent"] = merge
 
 
-@kernel
+@lean_kernel
 def _fill_points(tree: Tree, rho: float, mix: float) -> bool:
     """Set the links between points for these parameters. Returns whether they have changed."""
     is_current = tree.point[1] == mix and (tree.kind != POWER or tree.point[0] == rho)
@@ -205,7 +215,7 @@ def _fill_points(tree: Tree, rho: float, mix: float) -> bool:
     return True
 
 
-@kernel
+@lean_kernel
 def _fill_node(tree: Tree, merge: int) -> None:
     """Set the links from a merge to every earlier node."""
     nodes, low, high, n = tree.nodes, tree.low, tree.high, tree.metrics.shape[1]
@@ -234,7 +244,7 @@ def _height(kind: int, low: float, high: float, rho: float) -> float:
     return low if kind == POWER else (1 - rho) * low + rho * high
 
 
-@kernel
+@lean_kernel
 def _merge_height(tree: Tree, merge: int, rho: float) -> float:
     a, b = max(_link(tree.nodes, merge)), min(_link(tree.nodes, merge))
     return _height(tree.kind, tree.low[a, b], tree.high[a, b], rho)
@@ -247,12 +257,12 @@ def _just_above(kind: int, height: float) -> float:
     return height + abs(height) * _ROUNDING + (4 * TIE if kind == MIXTURE else 1 / _OVERFLOW)
 
 
-@kernel
+@lean_kernel
 def _link(nodes: Nodes, merge: int) -> tuple[int, int]:
     return nodes[merge]["left"], nodes[merge]["right"]
 
 
-@kernel
+@lean_kernel
 def _is_cluster(nodes: Nodes, node: int) -> bool:
     """Whether a node is whole, and the merge above it, if any, is undone."""
     parent = nodes[node]["parent"]

@@ -16,10 +16,9 @@ def hamming_accuracy(clusters: ArrayLike, labels: ArrayLike) -> float:
     >>> hamming_accuracy([1, 1, 0, 0], [0, 0, 0, 1])
     0.75
     """
-    clusters, labels = np.asarray(clusters), np.asarray(labels)
-    size = max(clusters.max(), labels.max()) + 1
-    counts = np.zeros((size, size), dtype=np.int64)
-    np.add.at(counts, (clusters, labels), 1)
+    clusters, labels = np.asarray(clusters, dtype=np.int64), np.asarray(labels, dtype=np.int64)
+    size = int(max(clusters.max(), labels.max())) + 1
+    counts = np.bincount(clusters * size + labels, minlength=size * size).reshape(size, size)
     return best_matching(counts) / len(labels)
 
 

@@ -3,12 +3,12 @@
 import math
 
 from ddgym.domain import Floats
-from ddgym.jit import kernel
+from ddgym.jit import kernel, lean_kernel
 
 TIE = 1e-13  # Mixing rounds the distances, so heights this close count as equal.
 
 
-@kernel
+@lean_kernel
 def mixture_height(first: Floats, second: Floats, rho: float, mix: float, axis: int) -> tuple[float, float, float]:
     """A link's height, its slope along `axis`, and how far that slope lasts; from its distances in both metrics."""
     low, high, low_slope, high_slope = math.inf, -math.inf, 0.0, 0.0

@@ -1,18 +1,19 @@
 """The order of two links whose heights are power means, with every crossing found.
 
 With x the logarithm of a distance, the first mean minus the second has the sign of the integral of
-(CDF_2(x) - CDF_1(x)) exp(rho x), at every rho, 0 included. Distances that the links share cancel exactly. The integral's
-positive and negative parts have convex logarithms, so their slopes at the ends of an interval bound the slope of the
-*balance*, log(positive / negative), inside it. That proves an interval to hold no root or just one; otherwise it is
-halved.
+(CDF_2(x) - CDF_1(x)) exp(rho x), at every rho, 0 included. Distances that the links share cancel exactly. The
+integral's positive and negative parts have convex logarithms, so their slopes at the ends of an interval bound the
+slope of the *balance*, log(positive / negative), inside it. That proves an interval to hold no root or just one;
+otherwise it is halved.
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
 from ddgym.domain import Floats
-from ddgym.jit import kernel
+from ddgym.jit import kernel, lean_kernel
 
 MAX_POWER = 128.0
 LOG_ZERO = -1e30  # Stands for log 0. It is as good as infinite at any rho on the grid below, and needs no special case.
@@ -22,6 +23,9 @@ _NARROWEST = 2.0**-20  # Two roots this close enclose no more than rounding nois
 _ROUND_GRID = 2.0**-6
 _NOISE = 1e-13
 _CLEAR = 1e-9
+
+# A rho, the logarithm of a ratio there, and the slopes of the logarithms of its numerator and its denominator.
+_Probe: TypeAlias = tuple[float, float, float, float]
 
 
 def logarithms(distances: Floats) -> Floats:
@@ -39,16 +43,12 @@ def powered(log: float, rho: float) -> float:
     return log * (math.expm1(exponent) / exponent) if exponent else log
 
 
-@kernel
+@lean_kernel
 def log_power_mean_above(logs: Floats, rho: float) -> float:
     """Slightly more than the logarithm of the power mean."""
     rho = rho if abs(rho) > 1e-6 else 1e-6
-    extreme, total = logs[0], 0.0
-    for log in logs:
-        extreme = max(extreme, log) if rho > 0 else min(extreme, log)
-    for log in logs:
-        total += math.exp(rho * (log - extreme))
-    return extreme + math.log(total / len(logs)) / rho + _CLEAR / min(abs(rho), 1.0)
+    shift, mean, _ = _mean_power(logs, rho)
+    return shift + math.log(mean) / rho + _CLEAR / min(abs(rho), 1.0)
 
 
 @kernel
@@ -58,12 +58,13 @@ def power_order(logs: Floats, other_logs: Floats, rho: float, lo: float, hi: flo
     Only crossings in [lo, hi] are looked for. Each is the same double whatever `rho`, `lo` and `hi` are.
     """
     since, until = -math.inf, math.inf
+    if lo < hi and lo * hi > 0:  # The same bounds on the means of the powers themselves often save the sorting.
+        left, right = _log_ratio(logs, other_logs, lo), _log_ratio(logs, other_logs, hi)
+        if left[1] * right[1] > 0 and min(abs(left[1]), abs(right[1])) > _CLEAR and _is_settled(left, right):
+            return 1 if left[1] * lo > 0 else -1, since, until
     first_sign, agreeing, opposing = _cdf_gaps(logs, other_logs)
     if len(opposing) == 0:
         return first_sign, since, until
-    left, right = _balance(agreeing, opposing, lo), _balance(agreeing, opposing, hi)
-    if left[1] * right[1] > 0 and min(abs(left[1]), abs(right[1])) > _CLEAR and _is_settled(left, right):
-        return first_sign if left[1] > 0 else -first_sign, since, until
     # Always the same halvings of the same range, so that a root always gets the same bracket.
     left = _balance(agreeing, opposing, -MAX_POWER)
     pending = [_balance(agreeing, opposing, MAX_POWER)]
@@ -82,6 +83,25 @@ def power_order(logs: Floats, other_logs: Floats, rho: float, lo: float, hi: flo
                 until = min(until, root)
         left = pending.pop()
     return sign, since, until
+
+
+@lean_kernel
+def _log_ratio(logs: Floats, other_logs: Floats, rho: float) -> _Probe:
+    shift, mean, slope = _mean_power(logs, rho)
+    other_shift, other_mean, other_slope = _mean_power(other_logs, rho)
+    return rho, rho * (shift - other_shift) + math.log(mean / other_mean), slope, other_slope
+
+
+@lean_kernel
+def _mean_power(logs: Floats, rho: float) -> tuple[float, float, float]:
+    """A shift that prevents overflow, the mean of exp(rho (x - shift)), and the mean x under that weight."""
+    shift, total, moment = logs[0], 0.0, 0.0
+    for index in range(len(logs)):
+        shift = max(shift, logs[index]) if rho > 0 else min(shift, logs[index])
+    for index in range(len(logs)):
+        weight = math.exp(rho * (logs[index] - shift))
+        total, moment = total + weight, moment + weight * (logs[index] - shift)
+    return shift, total / len(logs), shift + moment / total
 
 
 @kernel
@@ -115,7 +135,7 @@ def _cdf_gaps(logs: Floats, other_logs: Floats) -> tuple[int, Floats, Floats]:
     return int(first_gap > 0) - int(first_gap < 0), gaps[:agreeing_end], gaps[m + n : opposing_end]
 
 
-@kernel
+@lean_kernel
 def _sort(values: Floats) -> None:
     """Shell's sort, which compiles in a small part of the time that NumPy's takes."""
     stride = len(values)
@@ -129,15 +149,14 @@ def _sort(values: Floats) -> None:
             values[place] = value
 
 
-@kernel
-def _balance(agreeing: Floats, opposing: Floats, rho: float) -> tuple[float, float, float, float]:
-    """`rho`, the balance there, and the slopes of the logarithms of its two parts."""
+@lean_kernel
+def _balance(agreeing: Floats, opposing: Floats, rho: float) -> _Probe:
     shift, integral, slope = _integral(agreeing, rho)
     other_shift, other_integral, other_slope = _integral(opposing, rho)
     return rho, rho * (shift - other_shift) + math.log(integral / other_integral), slope, other_slope
 
 
-@kernel
+@lean_kernel
 def _integral(gaps: Floats, rho: float) -> tuple[float, float, float]:
     """A shift that prevents overflow, the integral of size * exp(rho (x - shift)), and the mean x under that weight."""
     heavy_end, inward = (1, -1.0) if rho > 0 else (0, 1.0)
@@ -155,14 +174,14 @@ def _integral(gaps: Floats, rho: float) -> tuple[float, float, float]:
 
 
 @kernel
-def _is_settled(left: tuple[float, float, float, float], right: tuple[float, float, float, float]) -> bool:
-    """Whether the balance is monotone between two points, or cannot reach 0 there."""
+def _is_settled(left: _Probe, right: _Probe) -> bool:
+    """Whether the logarithm of a ratio is monotone between two points, or cannot reach 0 there."""
     least_slope, greatest_slope = left[2] - right[3], right[2] - left[3]
     reach = (right[0] - left[0]) * max(-least_slope, greatest_slope)
     return least_slope > 0 or greatest_slope < 0 or abs(left[1] + right[1]) > 1.001 * reach + _CLEAR
 
 
-@kernel
+@lean_kernel
 def _root(agreeing: Floats, opposing: Floats, lo: float, hi: float, falls: bool) -> float:
     """The root of the balance in [lo, hi], by Newton's method with bisection as its guard."""
     root = (lo + hi) / 2

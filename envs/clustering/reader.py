@@ -3,9 +3,8 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
-
-import numpy as np
 
 from ddgym.checks import flag, one_of, whole_number
 from ddgym.files import FileError, PathLike, read_text
@@ -17,7 +16,7 @@ MAX_ROWS = 1_000_000
 
 _MISSING = {"", "?", "na", "n/a", "nan", "#n/a", "null"}
 _LABEL_HEADINGS = ("class", "label", "labels", "target", "species", "variety", "cluster", "category", "group")
-_ID_HEADINGS = ("", "id", "index", "rownames", "unnamed0")
+_ID_HEADINGS = ("", "id", "index", "rownames", "unnamed0", "name")
 _TWO_FILES = re.compile(r"(.+)\.(data|labels\d+)(\.gz|\.bz2|\.xz|\.txt)?", re.IGNORECASE)
 _ATTRIBUTE = re.compile(r"""\s*@attribute\s+('[^']*'|"[^"]*"|[^\s{]+)\s*(.*)""", re.IGNORECASE)
 _COMMENTS = ("#", "%")
@@ -29,6 +28,10 @@ class _Table:
     width: int
     headings: list[str] = field(default_factory=list)
     nominal: list[int] = field(default_factory=list)  # The columns that ARFF declares as sets of names.
+
+    def data_columns(self) -> range:
+        """All but a first column that only numbers or names the rows."""
+        return range(int(bool(self.headings) and column_key(self.headings[0]) in _ID_HEADINGS), self.width)
 
     def name(self, column: int) -> str:
         heading = self.headings[column] if column < len(self.headings) else ""
@@ -48,12 +51,11 @@ def read_points(
     k = None if k is None else whole_number("k", k)
     if label_column is None and (pair := file_pair(path)):
         table = _read_pair(*pair)
-        label: int | None = 0
+        label: int | None = table.width - 1
     else:
         table = _read_table(path)
         label = _find_label(path, table, label_column)
-    ids = [column for column, heading in enumerate(table.headings[:1]) if column_key(heading) in _ID_HEADINGS]
-    columns = [column for column in range(table.width) if column != label and column not in ids]
+    columns = [column for column in table.data_columns() if column != label]
     if not columns:
         raise FileError(path, None, "the file has no coordinates beside its labels")
     rows = _complete_rows(table, columns if label is None else [*columns, label], drop_missing)
@@ -82,13 +84,13 @@ def file_pair(path: PathLike) -> tuple[Path, Path] | None:
 
 
 def _read_pair(points_path: Path, labels_path: Path) -> _Table:
-    """The points with their labels in front. The label 0 marks noise, which is in no class and is left out."""
+    """The points with their labels at the end. The label 0 marks noise, which is in no class and is left out."""
     table, labels = _read_table(points_path), read_rows(labels_path, _COMMENTS)
     if len(labels) != len(table.rows):
         raise FileError(labels_path, None, f"there are {len(labels)} labels for {len(table.rows)} points")
     for row, label in zip(table.rows, labels, strict=True):
-        row.fields.insert(0, str(label.integer(0, "the label")))
-    return _Table([row for row in table.rows if row.fields[0] != "0"], table.width + 1)
+        row.fields += [""] * (table.width - len(row)) + [str(label.integer(0, "the label"))]
+    return _Table([row for row in table.rows if row.fields[-1] != "0"], table.width + 1, table.headings)
 
 
 def _read_table(path: PathLike) -> _Table:
@@ -125,8 +127,11 @@ def _plain_table(rows: list[Row]) -> _Table:
     usual = Counter(map(len, rows[len(rows) // 2 :])).most_common(1)[0][0]
     numeric = [column for column in range(usual) if 2 * sum(r.is_number(column) for r in rows[-9:]) > len(rows[-9:])]
     start = next((position for position, row in enumerate(rows) if _is_point(row, numeric)), len(rows))
-    if start and len(rows[start - 1]) >= usual:
-        return _Table(rows[start:], len(rows[start - 1]), rows[start - 1].fields)
+    above = rows[start - 1].fields if start else []
+    if len(above) >= usual:
+        return _Table(rows[start:], len(above), above)
+    if len(above) == usual - 1 > 1 and all(row.text(0) == str(n) for n, row in enumerate(rows[start:], 1)):
+        return _Table(rows[start:], usual, ["", *above])  # R gives its row numbers no heading.
     if _is_numbered_header(rows[start:], usual):
         return _Table(rows[start + 1 :], usual, rows[start].fields)
     return _Table(rows[start:], usual)
@@ -141,9 +146,10 @@ def _is_point(row: Row, numeric: list[int]) -> bool:
 
 def _is_numbered_header(rows: list[Row], width: int) -> bool:
     """Whether the first row is 0, 1, 2, ..., as pandas names columns that have no names."""
-    fields = [text for text in rows[0].fields if text and column_key(text) not in _LABEL_HEADINGS] if rows else []
-    is_count = fields == [str(number) for number in range(len(fields))] and len(fields) >= max(2, width - 2)
-    return is_count and (len(fields) < width or not all(text.isdigit() for row in rows[1:] for text in row.fields))
+    numbers = [text for text in rows[0].fields if text and column_key(text) not in _LABEL_HEADINGS] if rows else []
+    if numbers != [str(number) for number in range(max(len(numbers), width - 2, 2))]:
+        return False
+    return len(numbers) < width or not all(text.isdigit() for row in rows[1:] for text in row.fields)
 
 
 def _find_label(path: PathLike, table: _Table, choice: int | str | None) -> int | None:
@@ -153,6 +159,8 @@ def _find_label(path: PathLike, table: _Table, choice: int | str | None) -> int 
             return keys.index(column_key(choice))
         if choice.lower() == "none":
             return None
+        if not keys:
+            raise FileError(path, None, f"there is no header to find {choice!r} in; give label_column as a position")
         try:
             one_of("label_column", choice, table.headings)
         except ValueError as error:
@@ -167,22 +175,35 @@ def _find_label(path: PathLike, table: _Table, choice: int | str | None) -> int 
 
 
 def _guess_label(path: PathLike, table: _Table) -> int:
-    """The one column of text; or else the last or the first, whichever holds a few whole numbers."""
-    ends = [table.width - 1, 0]
-    for column in [*ends, *range(1, table.width - 1)]:
-        filled = [row for row in table.rows if row.text(column).lower() not in _MISSING]
-        is_id = column == 0 and table.headings and column_key(table.headings[0]) in _ID_HEADINGS
-        if not is_id and 2 * sum(row.is_number(column) for row in filled) < len(filled):
+    """The last column of text; or else the first or the last column, whichever holds a few whole numbers."""
+    columns = table.data_columns()
+    for column in reversed(columns):
+        filled = _filled(table, column)
+        if 2 * sum(row.is_number(column) for row in filled) < len(filled):
             return column
-    for column in ends:
-        values = {row.number(column, "the label") for row in table.rows if _is_given_number(row, column)}
-        if all(value.is_integer() for value in values) and len(values) <= max(2 * len(table.rows) ** 0.5, 2):
-            return column
-    raise FileError(path, None, 'no column looks like labels; give label_column, or label_column="none" and k')
+    ends = [column for column in dict.fromkeys([*columns[:1], *columns[-1:]]) if _holds_classes(table, column)]
+    if len(ends) == 2:
+        ends = [column for column in ends if _is_grouped(table, column)] or ends
+    if len(ends) == 2:
+        raise FileError(path, None, "both the first and the last column could be the labels; give label_column")
+    if not ends:
+        raise FileError(path, None, 'no column looks like labels; give label_column, or label_column="none" and k')
+    return ends[0]
 
 
-def _is_given_number(row: Row, column: int) -> bool:
-    return row.is_number(column) and row.text(column).lower() not in _MISSING
+def _holds_classes(table: _Table, column: int) -> bool:
+    values = {row.number(column, f"the value in {table.name(column)}") for row in _filled(table, column)}
+    return all(value.is_integer() for value in values) and len(values) <= 2 * len(table.rows) ** 0.5
+
+
+def _is_grouped(table: _Table, column: int) -> bool:
+    """Whether the rows come in one block for each of several values, as classes often do."""
+    blocks = [text for text, _ in groupby(row.text(column) for row in table.rows)]
+    return 1 < len(blocks) == len(set(blocks))
+
+
+def _filled(table: _Table, column: int) -> list[Row]:
+    return [row for row in table.rows if row.text(column).lower() not in _MISSING]
 
 
 def _complete_rows(table: _Table, columns: list[int], drop_missing: bool) -> list[Row]:
@@ -195,6 +216,8 @@ def _complete_rows(table: _Table, columns: list[int], drop_missing: bool) -> lis
             f"values are missing in {_some(names)}, on {len(lines)} row(s), at line {_some(lines)}; "
             "drop_missing=True leaves those rows out"
         )
+    if incomplete and len(incomplete) == len(table.rows):
+        raise incomplete[0].error(f"every row has missing values, this one in {table.name(gaps[0][0])}")
     return [row for row, gap in zip(table.rows, gaps, strict=True) if not gap]
 
 
@@ -202,8 +225,10 @@ def _some(items: list[str]) -> str:
     return ", ".join(items[:10]) + (", ..." if len(items) > 10 else "")
 
 
-def _labels(rows: list[Row], column: int) -> np.ndarray:
+def _labels(rows: list[Row], column: int) -> list[float]:
     """Numbers where all labels are, so that 1 and 1.0 are one class; otherwise text, whatever its case."""
     if all(row.is_number(column) for row in rows):
-        return np.array([row.number(column, "the label") for row in rows])
-    return np.unique([row.text(column).casefold()[:200] for row in rows], return_inverse=True)[1]
+        return [row.number(column, "the label") for row in rows]
+    names = [row.text(column).casefold() for row in rows]
+    numbers = {name: number for number, name in enumerate(sorted(set(names)))}
+    return [numbers[name] for name in names]

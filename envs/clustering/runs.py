@@ -10,7 +10,7 @@ from ddgym.jit import kernel
 from ddgym.piecewise import Piecewise
 
 from .instance import Ints
-from .linkage import first_change, grow
+from .linkage import first_change, grow, undo_last_merge
 from .power import ROOT_GRID
 from .pruning import Goal, prune, worth
 from .tree import MIXTURE, POWER, Tree
@@ -52,7 +52,7 @@ class Runs:
             utilities.append(self.utility(at, other))
             change = self._change(at, end, stride)
             if change > at:
-                stride, escape = (stride + 2 * (change - at)) / 2, ROOT_GRID
+                stride, escape = (stride + 1.5 * (change - at)) / 2, ROOT_GRID
             elif self._tree.kind == MIXTURE:  # Its ties have a tolerance, and can stay cyclic for a while.
                 change, escape = at + escape, 2 * escape
             else:
@@ -79,8 +79,8 @@ class Runs:
 
     def _sliver(self, at: float) -> Interval:
         """The narrowest cell, for where rounding has put three crossings in a cyclic order and no tree is certain."""
-        lo = at // ROOT_GRID * ROOT_GRID if self._tree.kind == POWER else at
-        return lo, max(lo + ROOT_GRID * (self._tree.kind == POWER), math.nextafter(at, math.inf))
+        width = max(math.ulp(at), ROOT_GRID if self._tree.kind == POWER else 0.0)
+        return at // width * width, at // width * width + width
 
 
 @kernel
@@ -88,6 +88,8 @@ def _utilities(tree: Tree, goal: Goal, points: Floats, clusters: Ints) -> Floats
     utilities = np.empty(len(points))
     for row in range(len(points)):
         grow(tree, points[row, 0], points[row, 1])
+        for _ in range(tree.undo):
+            undo_last_merge(tree)
         prune(tree.nodes, goal, tree.undo == 0, clusters)
         utilities[row] = worth(goal, clusters)
     return utilities

@@ -1,0 +1,195 @@
+import math
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from ddgym.envs.clustering import (
+    ClusteringInstance,
+    MetricLinkage,
+    PowerLinkage,
+    SingleCompleteLinkage,
+    TwoMetricInstance,
+)
+from ddgym.envs.clustering.blend import blend_order
+from ddgym.envs.clustering.matching import best_matching
+from ddgym.envs.clustering.power import power_order
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.cluster import hierarchy
+from scipy.optimize import brentq, linear_sum_assignment
+from scipy.spatial.distance import squareform
+
+from ddgym import Piecewise
+
+from . import oracles
+from .oracles import SHAPES, as_sets, instances, random_distances
+
+HEIGHTS = {SingleCompleteLinkage: oracles.blend, PowerLinkage: oracles.power}
+stages = st.fixed_dictionaries(
+    {"pruning": st.sampled_from(["best", "undo"]), "objective": st.sampled_from(["hamming", "k-means", "k-median"])}
+)
+both = pytest.mark.parametrize("linkage", HEIGHTS)
+
+
+def cells(family, instance):
+    found = [family.cell(instance, family.domain[0])]
+    while found[-1][1] < family.domain[1]:
+        found.append(family.cell(instance, found[-1][1]))
+    return found
+
+
+def inside(lo, hi):
+    """Near both ends, and at no round number, where the oracle's arithmetic would tie."""
+    return [lo + (hi - lo) * share for share in (1e-4 * math.pi, 1 / math.e, 1 - 1e-4 * math.pi)]
+
+
+def assert_is_output(family, instance, rho, merged):
+    outputs = oracles.outputs(family, instance, merged)
+    clusters = as_sets(family.solve(instance, rho))
+    assert clusters in outputs
+    best = max(oracles.worth(instance, output, family.objective) for output in outputs)
+    assert oracles.worth(instance, clusters, family.objective) == pytest.approx(best, rel=1e-12)
+    assert family.utility(instance, rho) == pytest.approx(best, rel=1e-12)
+
+
+@both
+@settings(max_examples=30)
+@given(instances(SHAPES[:-1]), stages)
+def test_cells_are_the_widest_intervals_of_one_tree(linkage, instance, stage):
+    family = linkage((0, 1) if linkage is SingleCompleteLinkage else (-3, 3), **stage)
+    states = []
+    for lo, hi in cells(family, instance):
+        seen = []
+        for rho in inside(lo, hi) if hi - lo > 1e-6 else []:
+            merged = oracles.merges(instance.distances, HEIGHTS[linkage], rho)
+            top = oracles.undone(merged, instance.n_points, instance.k if family.pruning == "undo" else 1)
+            seen.append((oracles.as_tree(merged), top))
+        if seen:
+            assert seen[0] == seen[1] == seen[2]
+            assert_is_output(family, instance, rho, merged)
+        states.append(seen[:1])
+    assert all(state != following for state, following in pairwise(states) if state)
+
+
+@both
+@settings(max_examples=30)
+@given(instances(most=20), stages)
+def test_cells_partition_the_domain_bit_for_bit_and_make_up_the_dual(linkage, instance, stage):
+    family = linkage(**stage)
+    found = cells(family, instance)
+    assert all(lo < hi == following for (lo, hi), (following, _) in pairwise(found))
+    assert (found[0][0], found[-1][1]) == family.domain
+    assert family.cell(instance, family.domain[1]) == found[-1]
+    for lo, hi in found:
+        for rho in (math.nextafter(hi, lo), lo + (hi - lo) / 3):
+            assert family.cell(instance, rho) == (lo, hi)
+            assert np.array_equal(family.solve(instance, rho), family.solve(instance, lo))
+    edges, utilities = [*(lo for lo, _ in found), found[-1][1]], [family.utility(instance, lo) for lo, _ in found]
+    assert family.dual(instance) == Piecewise(edges, utilities)
+    least, most = family.bounds(instance).utility
+    assert least <= min(utilities) <= max(utilities) <= most
+
+
+@given(instances(("tenths",)), st.floats(0.01, 0.99))
+def test_distances_that_differ_only_by_rounding_are_ordered_exactly(instance, rho):
+    family = SingleCompleteLinkage(pruning="undo")
+    just_above = Fraction(rho) + Fraction(math.ulp(rho)) / 2
+    assert_is_output(family, instance, rho, oracles.merges(instance.distances, oracles.blend, just_above))
+
+
+@pytest.mark.parametrize(
+    ("linkage", "rho", "method"),
+    [(SingleCompleteLinkage, 0, "single"), (SingleCompleteLinkage, 1, "complete"), (PowerLinkage, 1, "average")],
+)
+def test_the_classic_linkages_are_scipys(linkage, rho, method):
+    points = np.random.default_rng(0).normal(size=(60, 3))
+    tree = hierarchy.linkage(points, method)
+    for k in range(1, 61):
+        ours = linkage(pruning="undo", objective="k-means").solve(ClusteringInstance(points=points, k=k), rho)
+        assert as_sets(ours) == as_sets(hierarchy.cut_tree(tree, k).ravel())
+
+
+def test_power_zero_is_average_linkage_of_the_logarithms():
+    distances = 1 + random_distances(np.random.default_rng(1), 30, "wide") - np.eye(30)
+    tree = hierarchy.linkage(np.log(squareform(distances)), "average")
+    family = PowerLinkage(pruning="undo", objective="k-median")
+    for rho in (-1e-300, 0, 1e-12):
+        ours = family.solve(ClusteringInstance(distances=distances, k=6), rho)
+        assert as_sets(ours) == as_sets(hierarchy.cut_tree(tree, 6).ravel())
+
+
+def test_powers_that_overflow_are_still_ordered():
+    distances = np.exp(20 * random_distances(np.random.default_rng(2), 12, "noise")) - np.eye(12)
+    instance = ClusteringInstance(distances=distances, k=4)
+    family = PowerLinkage((-128, 128), pruning="undo", objective="k-median")
+
+    def log_mean(values, rho):
+        return (np.logaddexp.reduce(rho * np.log(values)) - math.log(len(values))) / rho
+
+    for rho in (-127.5, -60, 60, 127.5):
+        assert_is_output(family, instance, rho, oracles.merges(distances, log_mean, rho))
+
+
+@given(st.lists(st.floats(1e-3, 1e3), min_size=4, max_size=4, unique=True))
+def test_two_lines_cross_at_the_nearest_double(ends):
+    low, other_low, other_high, high = sorted(ends)
+    start, end = Fraction(other_low) - Fraction(low), Fraction(high) - Fraction(other_high)
+    assert blend_order(low, high, other_low, other_high, 0.0) == (-1, -math.inf, float(start / (start + end)))
+
+
+def test_every_crossing_of_two_power_means_is_found():
+    rng, grid, counts = np.random.default_rng(3), np.linspace(-20, 20, 2000), set()
+    for _ in range(300):
+        first, second = (np.log(rng.random(size)) for size in rng.integers(3, 9, size=2))
+
+        def gap(rho, first=first, second=second):
+            means = [np.exp(np.multiply.outer(rho, logs)).mean(axis=-1) for logs in (first, second)]
+            return (means[0] - means[1]) / rho
+
+        signs = np.sign(gap(grid))
+        expected = [brentq(gap, grid[i], grid[i + 1], xtol=1e-15) for i in np.flatnonzero(np.diff(signs))]
+        roots = [-20.0]
+        while (until := power_order(first, second, roots[-1], -20.0, 20.0)[2]) < 20:
+            roots.append(until)
+        assert roots[1:] == pytest.approx(expected, rel=1e-11, abs=1e-11)
+        assert power_order(first, second, -20.0, -20.0, -20.0)[0] == signs[0]
+        counts.add(len(expected))
+    assert counts >= {0, 1, 2, 3}
+
+
+def test_a_tree_can_return_after_two_crossings():
+    distances = np.full((7, 7), 100.0)
+    distances[:3, :3] = distances[4:, 4:] = 0.1
+    # The point between two tight groups has both its least and its greatest distance less to the first.
+    distances[3] = distances[:, 3] = [1, 6, 7, 0, 2, 2, 8]
+    np.fill_diagonal(distances, 0)
+    dual = PowerLinkage(pruning="undo").dual(ClusteringInstance(distances=distances, labels=[0, 0, 0, 0, 1, 1, 1]))
+    assert dual.values.tolist() == [1, 6 / 7, 1]
+
+
+@given(instances(SHAPES[:-1], most=9), stages, st.integers(0, 1), st.floats(0, 1), st.sampled_from(SHAPES))
+def test_sections_of_two_metrics_are_exact(instance, stage, axis, other, shape):
+    rng = np.random.default_rng(instance.n_points)
+    second = random_distances(rng, instance.n_points, shape)
+    instance = TwoMetricInstance(instance.distances, second, instance.labels, instance.k)
+    family = MetricLinkage(**stage)
+    section = family.section(instance, (other, other), axis)
+    probes = [at for lo, hi in pairwise(section.edges) if hi - lo > 1e-6 for at in inside(lo, hi)]
+    points = np.full((len(probes) + 200, 2), other)
+    points[:, axis] = [*probes, *rng.random(200)]
+    assert family.utilities(instance, points).tolist() == section(points[:, axis]).tolist()
+
+    rho, mix = rng.random(2)
+    mixed = (1 - mix) * instance.distances / (instance.distances.max() or 1) + mix * second / (second.max() or 1)
+
+    def rounded(distances, rho):
+        return round(float(oracles.blend(distances, rho)), 11)
+
+    assert_is_output(family, instance, (rho, mix), oracles.merges(mixed, rounded, rho))
+
+
+@given(st.integers(1, 9), st.integers(0, 10**6))
+def test_the_matching_is_scipys(size, seed):
+    counts = np.random.default_rng(seed).integers(6, size=(size, size))
+    assert best_matching(counts) == counts[linear_sum_assignment(counts, maximize=True)].sum()
