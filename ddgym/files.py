@@ -69,6 +69,8 @@ def _read_bytes(path: PathLike) -> bytes:
             data = file.read(min(os.fstat(file.fileno()).st_size or MAX_FILE_BYTES, MAX_FILE_BYTES) + 1)
     except OSError as error:
         raise FileError(path, None, (error.strerror or str(error)).lower()) from None
+    if data.startswith(b"PK\x03\x04"):
+        raise FileError(path, None, "this is a zip archive or a workbook; unpack it, or save the sheet as CSV")
     for magic, opener in _OPENERS.items():
         if data.startswith(magic):
             try:
@@ -92,7 +94,7 @@ def _decode(path: PathLike, data: bytes) -> str:
         if wide:
             raise FileError(path, None, f"the {wide.upper()} text is cut off or damaged") from None
         # Code pages agree on digits, and Latin-1 keeps different names different, which is all that readers need.
-        return data.decode("latin-1")
+        return data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
 
 
 def find_files(pattern: PathLike) -> list[Path]:
@@ -101,6 +103,8 @@ def find_files(pattern: PathLike) -> list[Path]:
     if not text:
         raise ValueError("the path of the instances is empty")
     matches = [text] if os.path.exists(text) else sorted(glob.glob(text, recursive=True))
+    if len(matches) > 1:
+        matches = [match for match in matches if not _is_clutter(Path(match))]
     if not matches:
         raise FileError(pattern, None, "no such file or folder" + (", and no match" if glob.has_magic(text) else ""))
     files: list[Path] = []
@@ -112,8 +116,12 @@ def find_files(pattern: PathLike) -> list[Path]:
 
 
 def _may_hold_instances(file: Path, folder: Path) -> bool:
-    is_hidden = any(part.startswith((".", "__MACOSX")) for part in file.relative_to(folder).parts)
-    return file.is_file() and not is_hidden and not file.name.lower().startswith(_NOT_INSTANCES)
+    is_hidden = any(part.startswith(".") for part in file.relative_to(folder).parts)
+    return file.is_file() and not is_hidden and not _is_clutter(file)
+
+
+def _is_clutter(path: Path) -> bool:
+    return "__MACOSX" in path.parts or path.name.lower().startswith(_NOT_INSTANCES)
 
 
 def load_instances(source: Any, read: Callable[[Path], list[Any]]) -> list[Any]:

@@ -8,17 +8,20 @@ import csv
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from ddgym.files import FileError, PathLike, read_text
 
-_LOOK_ALIKES = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " "})
+_LOOK_ALIKES = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\uff0e": "."})
 _NUMBER_LIKE = re.compile(r"[-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?(?:\d*|[1-9]\d{0,2}(?:[. ]\d{3})+),\d+(?:[eE][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:\.\d+)?") for mark in (",", " '")}
 _THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL_POINT = re.compile(r"[-+]?[\d,]*\.\d+(?:[eE][-+]?\d+)?")
+_OPEN_QUOTE = re.compile(r'(?:^|[,;|\t]) *"(?:[^"]|"")*$')
+_FAILED_FORMULAS = ("#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!")  # Bad data, not comments.
+_MOST_LINES_IN_A_CELL = 50
 _SAMPLE = 200  # Lines that vote on the separator.
 
 
@@ -65,6 +68,9 @@ class Row:
 
     def integer(self, index: int, what: str, low: float = 0, high: float = math.inf) -> int:
         """A field as a whole number in [low, high]."""
+        text = self.text(index)
+        if text.isdecimal() and len(text) < 16 and low <= int(text) <= high:  # Most of a large graph file.
+            return int(text)
         value = self.number(index, what, low)
         if not value.is_integer():
             raise self.error(f"{what} must be a whole number, not {self.fields[index]}")
@@ -88,13 +94,13 @@ def split_rows(
     path: PathLike, lines: Iterable[tuple[int, str]], comments: tuple[str, ...] = ("#",), keep_blank: bool = False
 ) -> list[Row]:
     """The rows of some numbered lines of a file, for formats in which only a part is a table."""
-    kept = [(number, line.translate(_LOOK_ALIKES)) for number, line in lines]
-    kept = [(number, line) for number, line in kept if not line.lstrip(' \t"').startswith(comments)]
+    kept = [(number, line if line.isascii() else line.translate(_LOOK_ALIKES)) for number, line in lines]
+    kept = list(_join_quoted(kept, (*comments, "```")))
     if kept and re.fullmatch(r'"?sep=."?[,;\t]*', kept[0][1]):  # Excel's hint; the content says the same.
         del kept[0]
     separator = _find_separator([line for _, line in kept if line.strip()])
     rows = [Row(path, number, _split(path, number, line, separator)) for number, line in kept]
-    if any("," in field for row in rows for field in row.fields):
+    if separator == ";" or any("," in field for row in rows for field in row.fields):
         decimal_mark = _find_decimal_mark(rows, separator)
         for row in rows:
             row.decimal_mark = decimal_mark
@@ -125,6 +131,20 @@ def column_key(heading: str) -> str:
     return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", heading).casefold()
 
 
+def _join_quoted(lines: list[tuple[int, str]], comments: tuple[str, ...]) -> Iterator[tuple[int, str]]:
+    """The lines that are no comments, with a quoted cell that holds line breaks put back on one line."""
+    resume = 0
+    for position, (number, line) in enumerate(lines):
+        start = line.lstrip(' \t"')
+        if position < resume or (start.startswith(comments) and not start.startswith(_FAILED_FORMULAS)):
+            continue
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            rest = [text for _, text in lines[position + 1 : position + _MOST_LINES_IN_A_CELL]]
+            length = next((at for at, text in enumerate(rest, start=1) if text.count('"') % 2), 0)
+            line, resume = " ".join((line, *rest[:length])), position + 1 + length
+        yield number, line
+
+
 def _find_separator(lines: list[str]) -> str | None:
     """The separator that most lines suggest; None for white space."""
     votes = Counter(_separator_of(line) for line in lines[:: max(1, len(lines) // _SAMPLE)])
@@ -149,8 +169,7 @@ def _separator_of(line: str) -> str | None:
 
 def _split(path: PathLike, number: int, line: str, separator: str | None) -> list[str]:
     if separator is None:
-        fields = re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.split()
-        return [field.strip('"') for field in fields]
+        return [field.strip('"') for field in re.findall(r'"[^"]*"|\S+', line)] if '"' in line else line.split()
     try:
         fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error as error:
@@ -171,8 +190,15 @@ def _find_decimal_mark(rows: list[Row], separator: str | None) -> str | None:
     if any(_DECIMAL_POINT.fullmatch(field) or _GROUPED[","].fullmatch(field) for field in telling):
         return "."
     if not any(_DECIMAL_COMMA.fullmatch(field) for field in fields):
-        return "."
+        return "," if separator == ";" and _has_points_among_integers(rows) else "."
     return "," if separator == ";" else None
+
+
+def _has_points_among_integers(rows: list[Row]) -> bool:
+    """Whether a column holds numbers like both 4.000 and 5, where the point is more likely a thousands mark."""
+    cells = [(column, field) for row in rows for column, field in enumerate(row.fields)]
+    pointed = {column for column, field in cells if _THOUSANDS_OR_DECIMAL.fullmatch(field)}
+    return any(column in pointed and field.isdecimal() for column, field in cells)
 
 
 def _to_float(text: str, decimal_mark: str | None) -> float | None:

@@ -39,6 +39,8 @@ class Switching(Stream[Instance]):
         for name, value, user in (("phases", phases, "phases"), ("period", period, "recurring")):
             if value is not None and schedule != user:
                 raise ValueError(f"the option {name} has no effect with schedule={schedule!r}")
+        if schedule == "recurring" and period is None:
+            raise ValueError("schedule='recurring' needs the option period, the number of rounds between switches")
         self.phases = whole_number("phases", len(streams) if phases is None else phases)
         self.period = whole_number("period", period) if schedule == "recurring" else 1
         #: The index of the stream that the last instance came from.
@@ -48,7 +50,8 @@ class Switching(Stream[Instance]):
         count = len(self.streams)
         self._drawn, self.regime = 0, None
         if self.schedule == "random":
-            plan = rng.integers(count, size=horizon)
+            # From a generator of its own, so that a longer horizon only adds rounds.
+            plan = np.random.default_rng(rng.integers(2**63)).integers(count, size=horizon)
         elif self.schedule == "phases":
             plan = np.arange(horizon) * min(self.phases, horizon) // horizon % count
         else:

@@ -16,6 +16,8 @@ _COLUMNS = {
     "size": ("size", "sizes", "weight", "weights", "s", "w"),
 }
 _BLOCK_KEYS = ("n", "c", "z", "time")
+_BLOCK_SETTING = re.compile(rf"\s*(?:{'|'.join(_BLOCK_KEYS)}) +[\d.]+\s*", re.IGNORECASE)
+_COMMENTED_HEADINGS = re.compile(r"#(?=.*(?:value|profit))(?=.*(?:size|weight))", re.IGNORECASE)
 _CAPACITY_NOTE = re.compile(r"[#\s]*capacity\b\s*(?:\(.*\))?[\s:=]*(.*)", re.IGNORECASE)
 _HEADING_HINT = "a plain table needs the headings value and size"
 
@@ -28,17 +30,28 @@ def read_knapsack(path: PathLike, capacity: float | None = None) -> list[Knapsac
     if capacity is not None:
         capacity = real_number("capacity", capacity, 0, MAX_AMOUNT)
     lines = read_text(path).split("\n")
-    # A comment that states the capacity is data.
     lines = [line.lstrip("# ") if _CAPACITY_NOTE.match(line) else line for line in lines]
-    rows = split_rows(path, enumerate(lines, start=1))
+    try:
+        return _parse(path, lines, capacity)
+    except FileError:
+        # Headings may be a comment, as NumPy writes them. Above the other forms such a comment means nothing.
+        if not _COMMENTED_HEADINGS.match(lines[0]):
+            raise
+        return _parse(path, [lines[0].lstrip("# "), *lines[1:]], capacity)
+
+
+def _parse(path: PathLike, lines: list[str], capacity: float | None) -> list[KnapsackInstance]:
+    # Pisinger's settings are parted by spaces and his items by commas, so each kind is split on its own.
+    settings = [(number, line) for number, line in enumerate(lines, start=1) if _BLOCK_SETTING.fullmatch(line)]
+    others = [(number, line) for number, line in enumerate(lines, start=1) if not _BLOCK_SETTING.fullmatch(line)]
+    rows = sorted(split_rows(path, settings) + split_rows(path, others), key=lambda row: row.line)
     if not rows:
         raise FileError(path, None, "the file holds no data")
     if header := find_header(rows, _COLUMNS):
         return [_read_table(rows, *header, capacity)]
-    starts = [position for position, row in enumerate(rows) if _block_key(row) == "n"]
-    if starts:
-        blocks = [rows[start:stop] for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True)]
-        instances = [_read_block(block, is_last=block is blocks[-1]) for block in blocks]
+    if starts := [position for position, row in enumerate(rows) if _block_key(row) == "n"]:
+        ends = [*starts[1:], len(rows)]
+        instances = [_read_block(rows[start:end], end == len(rows)) for start, end in zip(starts, ends, strict=True)]
     else:
         instances = [_read_counted(rows)]
     return instances if capacity is None else [replace(instance, capacity=capacity) for instance in instances]
@@ -52,6 +65,8 @@ def _read_table(rows: list[Row], position: int, columns: dict[str, int], capacit
         del items[-1]
     if not 0 < len(items) <= MAX_ITEMS:
         raise header.error(f"a table needs 1 to {MAX_ITEMS:,} items, not {len(items):,}")
+    if wide := next((row for row in items if len(row) > len(header)), None):
+        raise wide.error(f"this row has {len(wide)} fields, but there are {len(header)} headings")
     if capacity is None:
         stated = [(note, 0) for row in rows if row is not header and (note := _capacity_note(row))]
         for column, heading in enumerate(header.fields):

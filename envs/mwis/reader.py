@@ -1,5 +1,6 @@
 """Graph files, told apart by content: DIMACS, METIS, and edge lists with or without a line of counts."""
 
+import re
 from collections import Counter
 from itertools import dropwhile
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ddgym.checks import flag
 from ddgym.files import FileError, PathLike, read_text
-from ddgym.rows import Row, find_header, split_rows
+from ddgym.rows import Row, column_key, find_header, split_rows
 
 from ..amounts import read_amount
 from .instance import MAX_EDGES, MAX_VERTICES, GraphInstance
@@ -16,6 +17,10 @@ _ENDS = {
     "from": ("source", "from", "src", "u", "node1", "vertex1", "id1", "fromnodeid", "fromnode", "tail"),
     "to": ("target", "to", "dst", "v", "node2", "vertex2", "id2", "tonodeid", "tonode", "head", "destination"),
 }
+_COMMENTS = ("#", "%")
+_SAMPLE = 1000  # Rows that show whether a file is an edge list.
+_PROBLEM_LINE = re.compile(r'\W*p[\s,;"]+[a-z]\w*[\s,;"]+-?\d', re.IGNORECASE)
+_DIMACS_COMMENT = re.compile(r"\W*c", re.IGNORECASE)
 _DIMACS_EXTRAS = ("d", "s", "x")  # A dimension, a solution, and a generator's parameters.
 _METIS_FORMATS = (0, 1, 10, 11, 100, 101, 110, 111)
 _HEADING_HINT = "if the first row is an edge, put the heading 'source target' above it"
@@ -35,54 +40,55 @@ def read_graph(path: PathLike, complement: bool = False) -> GraphInstance:
 
 
 def _parse(path: PathLike, lines: list[tuple[int, str]]) -> GraphInstance:
-    # DIMACS comments are prose, which must have no say in what the separator is.
-    is_prose = ("c ", "c\t", "c,", "c;")
-    data = [
-        (number, line) for number, line in lines if not (line.lstrip(' \t"')[:2] + " ").lower().startswith(is_prose)
-    ]
-    all_rows = split_rows(path, data, ("#", "%"), keep_blank=True)
-    problem = next((at for at, row in enumerate(all_rows) if row.text(0).lower() == "p" and len(row) > 3), None)
-    if problem is not None:
-        return _read_dimacs(all_rows[problem], all_rows[problem + 1 :])
-    if len(data) < len(lines):
-        all_rows = split_rows(path, lines, ("#", "%"), keep_blank=True)
-    rows = [row for row in all_rows if row.fields]
+    if any(_PROBLEM_LINE.match(line) for _, line in lines):
+        # The comments are prose, which must have no say in what the separator is.
+        rows = split_rows(
+            path, [(number, line) for number, line in lines if not _DIMACS_COMMENT.match(line)], _COMMENTS
+        )
+        if from_problem := list(dropwhile(lambda row: row.text(0).lower() != "p", rows)):
+            return _read_dimacs(from_problem[0], from_problem[1:])
+    with_blanks = split_rows(path, lines, _COMMENTS, keep_blank=True)
+    rows = list(filter(len, with_blanks))
     if not rows:
         raise FileError(path, None, "the file holds no data")
     if header := find_header(rows, _ENDS):
         position, columns = header
         return _read_edge_list(rows[position], rows[position + 1 :], columns["from"], columns["to"])
-    if all(row.text(0).lower() in ("c", "e", "n") for row in rows) and (rows[-1].is_number(1) or len(rows[-1]) != 2):
+    if rows[-1].is_number(0) or rows[len(rows) // 2].is_number(0):
+        first, *rest = dropwhile(_is_title, with_blanks)
+        return _read_numbers(first, rest)
+    if all(row.text(0).lower() in ("c", "e", "n", "p") for row in rows) and any(len(row) != 2 for row in rows):
         raise rows[0].error("this DIMACS file lacks its line 'p edge <vertices> <edges>'")
-    if not (rows[-1].is_number(0) or rows[len(rows) // 2].is_number(0)):
-        return _read_edge_list(rows[0], rows)
-    first, *rest = dropwhile(lambda row: not row.is_number(0), all_rows)
-    return _read_numbers(first, rest)
+    if any(column_key(field) in ("source", "target", "weight") for field in rows[0].fields):
+        raise rows[0].error("the headings must name both ends of an edge, as source and target")
+    return _read_edge_list(rows[0], rows)
+
+
+def _is_title(row: Row) -> bool:
+    """Whether a row above the numbers is a title or headings, and not a first edge with one end spoilt."""
+    return not (row.is_number(0) or (len(row) in (2, 3) and all(map(row.is_number, range(1, len(row))))))
 
 
 def _read_numbers(first: Row, rest: list[Row]) -> GraphInstance:
     """A file of bare numbers, whose first row either counts the vertices and edges or is an edge itself."""
-    rows = [row for row in rest if row.fields]
-    if not (rows and first.is_number(1)):
-        is_empty_graph = first.text(1) == "0" and len(rest) >= first.number(0, "the number of vertices")
-        return _read_metis(first, rest) if is_empty_graph else _read_edge_list(first, [first])
-    widths = {sum(1 for _ in filter(row.is_number, range(min(len(row), 5)))) for row in rows[:-1] or rows}
-    could_be_edges = len(widths) == 1 and max(widths) in (2, 3, 4)
+    rows = list(filter(len, rest))
+    # The last row has no say, since it may be cut off.
+    widths = {sum(map(row.is_number, range(len(row)))) for row in (rows[:-1] or rows)[:_SAMPLE]}
     try:
         return _read_metis(first, rest)
     except FileError:
-        if not could_be_edges and not (widths <= {0, 1, 2} and not all(row.is_number(0) for row in rows)):
+        if len(widths) > 1 or widths & {0, 1}:
             raise
-    is_matrix = len(first) == 3 and first.text(0) == first.text(1)  # Matrix Market: rows, columns, entries.
-    count_column = 2 if is_matrix else 1
     n, m = first.number(0, "the first number"), first.number(1, "the second number")
+    is_matrix = len(first) == 3 and n == m  # Matrix Market counts rows, columns and entries.
     if is_matrix and first.is_number(2):
         m = first.number(2, "the number of entries")
-    is_narrower = not first.is_number(2) and min(widths) > 2
-    holds_all = all(row.is_number(end) and row.number(end, "a vertex") <= n for row in rows for end in (0, 1))
-    if is_narrower or (holds_all and (m == len(rows) or m > n) and (is_matrix or not first.is_number(2))):
-        return _read_counted_edges(first, count_column, rows)
-    return _read_edge_list(first, [first, *rows])
+    has_counts = not first.is_number(2) and min(widths, default=0) > 2
+    if not has_counts and rows and (is_matrix or not first.is_number(2)) and (m == len(rows) or m > n):
+        has_counts = all(
+            row.is_number(end) and row.number(end, "a vertex") <= n for row in rows[:-1] or rows for end in (0, 1)
+        )
+    return _read_counted_edges(first, 1 + is_matrix, rows) if has_counts else _read_edge_list(first, [first, *rows])
 
 
 def _read_dimacs(problem: Row, rows: list[Row]) -> GraphInstance:
@@ -90,7 +96,7 @@ def _read_dimacs(problem: Row, rows: list[Row]) -> GraphInstance:
     m = problem.integer(3, "the number of edges", 0, MAX_EDGES)
     weights: dict[int, float] = {}
     edges = []
-    for row in filter(len, rows):
+    for row in rows:
         kind = row.text(0).lower()
         if kind in ("e", "a") or row.is_number(0):  # PACE's files leave out the letter.
             edges.append(_edge(row, int(kind in ("e", "a")), 1, n))
@@ -100,14 +106,15 @@ def _read_dimacs(problem: Row, rows: list[Row]) -> GraphInstance:
                 raise row.error(f"vertex {row.text(1)} already has another weight")
         elif kind not in _DIMACS_EXTRAS:
             raise row.error(f"a DIMACS line starts with c, e or n after the p line, not with {row.text(0)[:20]!r}")
+    declared = f"{m:,} edges are declared but {len(edges):,} follow"
     if len(edges) < m:
-        raise problem.error(f"{m:,} edges are declared but {len(edges):,} follow; the file may be cut off")
+        raise problem.error(f"{declared}; the file may be cut off")
+    # Some files list each edge in both directions, and count it once.
+    if len(edges) > m and (len(edges) > MAX_EDGES or len(set(map(frozenset, edges))) != m):
+        raise problem.error(declared)
     all_weights = np.ones(n)
     all_weights[list(weights)] = list(weights.values())
-    graph = GraphInstance(all_weights, edges[: 2 * m + 1][:MAX_EDGES])
-    if len(graph.edges) > m or len(edges) > min(2 * m, MAX_EDGES):  # Some files list each edge in both directions.
-        raise problem.error(f"{m:,} edges are declared but {len(edges):,} follow")
-    return graph
+    return GraphInstance(all_weights, edges)
 
 
 def _read_metis(counts: Row, rows: list[Row]) -> GraphInstance:
@@ -154,26 +161,20 @@ def _read_counted_edges(counts: Row, count_column: int, rows: list[Row]) -> Grap
 
 def _read_edge_list(top: Row, rows: list[Row], source: int = 0, target: int = 1) -> GraphInstance:
     """Vertices are the names that occur: by value if all are numbers, and else in the order of their first edges."""
-    if not 0 < len(rows) <= min(MAX_EDGES, MAX_VERTICES):
-        raise top.error(f"an edge list needs 1 to {min(MAX_EDGES, MAX_VERTICES):,} edges, not {len(rows):,}")
+    if not 0 < len(rows) <= MAX_EDGES:
+        raise top.error(f"an edge list needs 1 to {MAX_EDGES:,} edges, not {len(rows):,}")
+    if short := next((row for row in rows if not (row.text(source) and row.text(target))), None):
+        raise short.error("an edge needs two vertices; the file may be cut off")
     ends = [(row, column) for row in rows for column in (source, target)]
-    for row, column in ends:
-        if not row.text(column):
-            raise row.error("an edge needs two vertices; the file may be cut off")
-    names: list[int | str]
-    if all(row.is_number(column) for row, column in ends):
-        numbers = [_name(row, column) for row, column in ends]
-        names, known = list(numbers), dict.fromkeys(sorted(numbers))
-    else:
-        names = [row.text(column) for row, column in ends]
-        known = dict.fromkeys(names)
-    index = {name: vertex for vertex, name in enumerate(known)}
-    if len(index) > MAX_VERTICES:
-        raise top.error(f"there are {len(index):,} vertices, over the limit of {MAX_VERTICES:,}")
-    return GraphInstance(np.ones(len(index)), np.array([index[name] for name in names]).reshape(-1, 2))
+    is_numbered = all(row.is_number(column) for row, column in ends)
+    names = [_identifier(row, column) if is_numbered else row.text(column) for row, column in ends]
+    vertices = {name: vertex for vertex, name in enumerate(sorted(set(names)) if is_numbered else dict.fromkeys(names))}
+    if len(vertices) > MAX_VERTICES:
+        raise top.error(f"there are {len(vertices):,} vertices, over the limit of {MAX_VERTICES:,}")
+    return GraphInstance(np.ones(len(vertices)), np.array([vertices[name] for name in names]).reshape(-1, 2))
 
 
-def _name(row: Row, column: int) -> int:
+def _identifier(row: Row, column: int) -> int:
     text = row.text(column)
     return int(text) if text.isdecimal() and len(text) < 100 else row.integer(column, "a vertex")  # Ids may pass 2^53.
 
