@@ -116,6 +116,10 @@ class LloydsEnv(AlgorithmEnv):
         else:
             self.refuse_unused("with instances=", grid_side=grid_side, stride=stride)
             source = data_stream(instances, n_points=n_points, n_classes=n_classes, order=order, **for_data)
+            if source is instances:
+                self.refuse_unused("with a stream or a function as instances=", **for_data)
             if source is instances or not isinstance(source, Subsamples):
-                self.refuse_unused("unless instances are sub-sampled", n_points=n_points, n_classes=n_classes)
+                self.refuse_unused(
+                    "unless instances are sub-sampled (subsample=True)", n_points=n_points, n_classes=n_classes
+                )
         super().__init__(family, FreshDraws(as_stream(source, family.read, order)), **options)

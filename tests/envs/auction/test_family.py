@@ -4,11 +4,11 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
+from ddgym.envs import AuctionInstance, SecondPriceAuction
 from hypothesis import given
 from hypothesis import strategies as st
 
 import ddgym
-from ddgym.envs import AuctionInstance, SecondPriceAuction
 
 bid_lists = st.lists(st.integers(0, 6).map(float) | st.floats(0, 6), max_size=5)
 domains = st.sampled_from([(0, 6), (0, 3), (2, 4), (5, 9)])
@@ -67,8 +67,10 @@ def test_the_comparator_is_the_best_bid_taken_as_a_reserve():
     assert result.best_parameter == pytest.approx(max(totals, key=totals.get))
 
 
-def test_the_default_stream_has_myersons_reserve():
-    assert ddgym.run(gym.make("DDAuction-v0", horizon=2000), "uniform").best_parameter == pytest.approx(0.5, abs=0.08)
+def test_weighted_majority_learns_myersons_reserve():
+    uniform, learner = (ddgym.run("DDAuction-v0", agent) for agent in ("uniform", "cwm"))
+    assert learner.best_parameter == pytest.approx(0.5, abs=0.08)
+    assert learner.regret[-1] < uniform.regret[-1] / 3
 
 
 def test_a_given_domain_beats_the_fitted_one():

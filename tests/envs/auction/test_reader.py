@@ -1,10 +1,10 @@
 import gymnasium as gym
 import pytest
+from ddgym.envs import AuctionInstance, read_bids
 from hypothesis import given
 from hypothesis import strategies as st
 
 from ddgym import FileError
-from ddgym.envs import AuctionInstance, read_bids
 
 HEADER = "auctionid,bid,bidder\n"
 CLEAN = HEADER + "7,10.5,ann\n7,12,bo\n9,3,ann\n7,15,ann\n7,11,\n7,13,\n"

@@ -3,9 +3,8 @@
 import itertools
 
 import numpy as np
-from hypothesis import strategies as st
-
 from ddgym.envs import QuadraticInstance
+from hypothesis import strategies as st
 
 
 def all_signs(size):
