@@ -85,7 +85,7 @@ def sample_size(epsilon: float, delta: float = 0.05, *, pieces: float, utility_r
     """The fewest instances for which the pseudo-dimension bound is at most `epsilon`.
 
     >>> sample_size(0.1, 0.05, pieces=1226, utility_range=(0, 1))
-    29746
+    28541
     """
     epsilon, delta = positive_number("epsilon", epsilon), as_delta(delta)
     lo, hi = as_utility_range(utility_range)

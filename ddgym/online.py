@@ -27,8 +27,8 @@ VERSION = 1
 class OnlineTuner:
     """An agent that is driven by hand, with a journal from which it resumes.
 
-    `feedback` is by default the poorest mode that the agent can learn from. `horizon` is the number of rounds to expect,
-    and `options` go to the agent. Without a `seed`, one is drawn and kept.
+    `feedback` is by default the poorest mode that the agent can learn from. `horizon` is the number of rounds to
+    expect, and `options` go to the agent. Without a `seed`, one is drawn and kept. The rest are as in `Problem`.
 
     >>> tuner = OnlineTuner("exp3", domain=(0, 1), horizon=500, seed=0)
     >>> for _ in range(500):

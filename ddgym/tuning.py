@@ -89,8 +89,8 @@ def tune(
     bounds, caveats, pieces_caveats = _complete_bounds(family, sample, duals, given)
     if approximation is not None:
         caveats += ("the dual functions are approximate",)
-    if stream.segments is not None:
-        caveats += ("the stream changes over time",)
+    if has_memory(stream):
+        caveats += ("the stream has a state, so its draws need not be independent",)
     guarantee = guarantees.guarantee(history, delta, rng, *bounds, caveats, pieces_caveats)
     return Tuning(parameter, best.interval, utility, len(sample), guarantee, approximation, total / len(sample))
 
@@ -104,6 +104,11 @@ def draw_sample(stream: Stream[Any], size: int | None, rng: np.random.Generator)
     size = whole_number("size", DEFAULT_SIZE if size is None else size, high=MAX_HORIZON)
     started = stream.started(rng, size)
     return [started.draw(rng) for _ in range(size)]
+
+
+def has_memory(stream: Stream[Any]) -> bool:
+    """Whether a draw can depend on the earlier ones, as in a shifting or an adversarial stream."""
+    return not isinstance(stream, Replay) and type(stream).reset is not Stream.reset
 
 
 def utilities_at(family: Family[Any], instances: list[Any], rho: Parameter) -> Floats:

@@ -33,7 +33,8 @@ class _TuneCommand(EnvCommand):
     """Lets several values follow one flag, as a shell's glob leaves them, and takes a function in place of an id."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        spread, flag = [], ""
+        spread: list[str] = []
+        flag = ""
         for word in args:
             if word.startswith("--") or word == "-h":
                 flag = word.partition("=")[0]
@@ -92,7 +93,7 @@ def tune(
     rng = np.random.default_rng(whole_number("seed", seed, low=0))
     training, held_out = _split(tuning.draw_sample(env.stream, size, rng), holdout, rng)
     known = Bounds() if isinstance(env.stream, Replay) else env.bounds  # Those of given instances are the sample's.
-    given = {
+    given: dict[str, Any] = {
         "utility_range": source["utility_range"] or known.utility,
         "pieces": known.cells if pieces is None else pieces,
     }
@@ -174,7 +175,7 @@ def _table(
 ) -> "Table":
     from ddgym.sweep.stats import mean_of
     from ddgym.sweep.tables import Table, with_margin
-    from ddgym.tuning import utilities_at
+    from ddgym.tuning import has_memory, utilities_at
 
     settings = [tuned.parameter, *baselines]
     columns = {
@@ -189,8 +190,8 @@ def _table(
         columns["gain of tuned"] = ["", *(with_margin(mean_of(best - utilities)) for utilities in others)]
         if len(held_out) > 1:
             notes.insert(0, "Mean utilities, with 95% intervals. Gains are on the held-out instances, and paired.")
-    if env.stream.segments is not None:
-        notes.append("This stream changes over time, so the guarantee says nothing of its later rounds.")
+    if has_memory(env.stream):
+        notes.append("This stream has a state, so its draws need not be independent, and the guarantee is heuristic.")
     title = f"{target}: tuned on {len(training):,} instance{'s' * (len(training) > 1)}, with {len(held_out):,} held out"
     return Table(title, columns, 1, notes)
 

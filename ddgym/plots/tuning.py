@@ -9,7 +9,7 @@ from ddgym.plots.style import COLORS, draw_function, new_figure
 
 
 def tuning_curves(panels: Sequence[tuple[Piecewise, Piecewise | None, float]], title: str) -> Figure:
-    """A panel for each parameter, from its mean utility in training, that on held-out instances, and its tuned value."""
+    """A panel for each parameter, from its training curve, its held-out curve and its tuned value."""
     figure, grid = new_figure(columns=len(panels), squeeze=False, sharey=True)
     for index, (axes, (training, held_out, tuned)) in enumerate(zip(grid[0], panels, strict=True)):
         draw_function(axes, training, label="training", color=COLORS[0])

@@ -7,9 +7,10 @@ from types import SimpleNamespace
 from typing import Any
 
 from ddgym.files import FileError, read_text
-from ddgym.rows import Row, split_rows
+from ddgym.rows import Row, column_key, split_rows
 
 _JSON_START = re.compile(r'\s*(\{|\[\s*([\[\]{"\d-]|true|false|null))')
+_SUMMARIES = ("total", "totals", "grandtotal", "sum", "average")
 _BLANKS = re.compile(r"\s*")
 
 
@@ -45,11 +46,15 @@ def _table(path: Path, text: str) -> list[Any]:
         raise FileError(path, None, "the file holds neither JSON nor a table with numbers")
     body = rows[first:]
     is_header = first > 0 and 2 * len(rows[first - 1]) > width
+    if is_header and first > 1 and len(rows[first - 2]) == width > 1:
+        raise rows[first - 1].error("this row and the one above both look like headers; keep one")
     names = _names(rows[first - 1]) if is_header else None
     labels = names or [f"column {column + 1}" for column in range(len(body[0]))]
     for row in body:
-        if len(row) != len(labels):
+        if len(row) > len(labels):
             raise row.error(f"expected {len(labels)} fields, but found {len(row)}")
+        if column_key(row.text(0)) in _SUMMARIES:
+            raise row.error(f"the row {row.text(0)!r} looks like a summary of the others; remove or rename it")
     records = zip(*(_column(body, column, label) for column, label in enumerate(labels)), strict=True)
     return [SimpleNamespace(**dict(zip(names, record, strict=True))) if names else record for record in records]
 

@@ -72,15 +72,17 @@ def sign_chart(terms: Terms, domain: Interval) -> tuple[list[float], list[int]]:
 
 
 def _roots(terms: Terms, lo: float, hi: float) -> list[float]:
-    roots = _roots_by_formula(terms)
-    if roots is None:
-        roots = _roots_by_search(terms, lo, hi)
+    if lowest := min(degree for _, degree, _ in terms):
+        roots = [0.0, *_roots(tuple((rate, degree - lowest, c) for rate, degree, c in terms), lo, hi)]
+    else:
+        by_formula = _roots_by_formula(terms)
+        roots = _roots_by_search(terms, lo, hi) if by_formula is None else by_formula
     return sorted({root for root in roots if lo < root < hi})
 
 
 def _roots_by_formula(terms: Terms) -> list[float] | None:
     if len(terms) == 1:
-        return [0.0] if terms[0][1] else []
+        return []
     (first_rate, first_degree, first), (last_rate, last_degree, last) = terms[0], terms[-1]
     if len(terms) == 2 and first_degree == last_degree == 0:
         crossing = (math.log(abs(first)) - math.log(abs(last))) / (last_rate - first_rate)
@@ -110,6 +112,8 @@ def _roots_by_search(terms: Terms, lo: float, hi: float) -> list[float]:
     derivative += [(rate, degree - 1, degree * c) for rate, degree, c in terms if degree]
     value = partial(_scaled_value, terms)
     turns = _roots(collect(derivative), lo, hi)
+    if lo < 0 < hi:  # Powers often meet there, and a search would only come close.
+        turns = sorted({0.0, *turns})
     # A turn that is 0 within rounding is a multiple root, which a search would place only roughly.
     touches = [turn for turn in turns if abs(value(turn)) <= 4 * _EPSILON]
     return touches + [

@@ -1,4 +1,4 @@
-"""Weighted scheduling on one machine: offer the jobs by falling weight / length^rho, and accept each that can be on time.
+"""Scheduling on one machine: offer the jobs by falling weight / length^rho, and accept each that can be on time.
 
 The utility is the accepted share of the total weight. rho = 0 goes by weight, and rho = 1 by weight per unit of time.
 The rule is not adaptive: no job's attributes change. To tune it:

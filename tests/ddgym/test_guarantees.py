@@ -75,13 +75,16 @@ def posted_price(rng):
     return Piecewise([0, rng.random(), 1], [[0, 1], [0, 0]])
 
 
+class Duals(toys.Functions):
+    def dual(self, instance):
+        return instance
+
+
 def simulate(draw, expectation, pieces, delta):
     """For each trial: the widest gap between a mean and its expectation, and the two bounds on it."""
     grid = np.linspace(0, 1, 2049)
     for seed in range(30):
-        tuned = ddgym.tune(
-            toys.Functions(), draw, size=100, seed=seed, utility_range=(0, 1), pieces=pieces, delta=delta
-        )
+        tuned = ddgym.tune(Duals(), draw, size=100, seed=seed, utility_range=(0, 1), pieces=pieces, delta=delta)
         gap = np.abs(tuned.curve(grid) - expectation(grid)).max()
         yield gap, tuned.guarantee.epsilon, tuned.guarantee.by_pseudo_dimension.epsilon
 

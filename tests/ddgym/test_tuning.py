@@ -1,4 +1,6 @@
 import math
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -83,6 +85,26 @@ def test_the_guarantee_follows_its_formula():
     slack = math.sqrt((9 + 4 / 20) * math.log(2 / 0.01) / 600)
     assert guarantee.epsilon == pytest.approx(2 * guarantee.rademacher_complexity + slack)
     assert guarantee == ddgym.tune(FAMILY, Bumps(), size=300, delta=0.01).guarantee
+
+
+def test_a_shifting_stream_is_marked():
+    class Drifting(Bumps):
+        def reset(self, rng, horizon):
+            self.round = 0
+
+    assert "need not be independent" in str(ddgym.tune(FAMILY, Drifting(), size=5).guarantee)
+
+
+def test_the_generalisation_experiment(monkeypatch):
+    folder = Path(__file__).parents[2] / "experiments"
+    monkeypatch.syspath_prepend(folder)
+    experiment = runpy.run_path(str(folder / "generalisation.py"))
+    truth = experiment["expectation"](FAMILY, toys.bump, 500)
+    by_dimension, rademacher, _, widest, loss = experiment["gaps"](FAMILY, Bumps(), truth, 100, 0)
+    assert 0 <= loss <= 2 * widest < min(rademacher, by_dimension)
+    pytest.importorskip("optuna")
+    exact, *searches = experiment["race"](FAMILY, FAMILY.utility, toys.bump, truth, 0)
+    assert exact[1] == 0 <= min(below_best for _, below_best, _ in searches)
 
 
 def test_a_black_box_is_marked():

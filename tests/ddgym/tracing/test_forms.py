@@ -116,6 +116,8 @@ def test_every_way_to_sort_gives_the_same_dual(order):
         (lambda rho: (rho - 1) ** 3 > 0, [-2, 1, 2], [0, 1]),
         (lambda rho: (rho - 0.5) ** 4 > 0, [-2, 2], [1]),
         (lambda rho: rho * (rho - 1) * (rho + 1) > 0, [-2, -1, 0, 1, 2], [0, 1, 0, 1]),
+        (lambda rho: rho**2 > rho**4, [-2, -1, 1, 2], [0, 1, 0]),
+        (lambda rho: 0.5**rho - rho > 1, [-2, 0, 2], [1, 0]),
         (lambda rho: 2**rho != 1, [-2, 2], [1]),
         (lambda rho: bool(rho) + 2 * bool(rho - rho), [-2, 2], [1]),
         (lambda rho: rho * math.inf > 0, [-2, 0, 2], [0, 1]),

@@ -45,11 +45,14 @@ def test_each_json_value_is_an_instance(tmp_path):
         ("", "neither JSON nor a table"),
         ("[1]\n[2,", "line 2: this is not valid JSON"),
         ("[" * 10**5, "nested too deeply"),
-        ("a,b\n1,2\n3\n", "line 3: expected 2 fields"),
+        ("a,b\n1,2\n3\n", "line 3: b is missing"),
+        ("1,2\n3,4,5\n", "line 2: expected 2 fields"),
+        ("job,hours\na,2\nTotal,2\n", "line 3: the row 'Total' looks like a summary"),
+        ("weight,length\nkg,m\n1,2\n", "line 2: this row and the one above"),
         ("a,b\n1,2\n3,n/a\n", "line 3: b must be a finite number"),
         ("a,A\n1,2\n", "line 1: two columns"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_refusals(tmp_path, content, message):
     with pytest.raises(FileError, match=message):
