@@ -74,7 +74,7 @@ class AffineAlignmentEnv(_PairsEnv):
     The instances are those of `DDAlignment-v0`. Feedback is full or bandit, and regret is a lower bound.
 
     ## Action
-    (opening, extension) in [0, 30] x [0, 10]. A gap of k letters costs opening + k * extension.
+    (opening, extension) in [0, 50] x [0, 10]. A gap of k letters costs opening + k * extension.
 
     ## Observation
     A summary of last round's feedback; with `context=True`, also the lengths and likeness of the coming sequences.

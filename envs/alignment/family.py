@@ -161,14 +161,14 @@ class AffineAlignment(_GapPenalties):
 
     >>> instance = AlignmentInstance.from_rows("ACGTT-C", "A-GTTAC")
     >>> AffineAlignment().section(instance, (0, 1), axis=0).edges.tolist()
-    [0.0, 10.0, 30.0]
+    [0.0, 10.0, 50.0]
     """
 
     # An opening is odd, and an extension is an odd multiple of 2^14, which is more than any alignment has gaps. So
     # alignments tie only if they agree in gaps, in letters in gaps and in substitution score.
     _grids = (Grid(step=1 << 15, offset=1), Grid(step=1 << 15, offset=1 << 14))
 
-    def __init__(self, domain: Domain = ((0.0, 30.0), (0.0, 10.0)), matrix: Matrix = "auto") -> None:
+    def __init__(self, domain: Domain = ((0.0, 50.0), (0.0, 10.0)), matrix: Matrix = "auto") -> None:
         super().__init__(domain, matrix)
 
     def bounds(self, instance: AlignmentInstance) -> Bounds:

@@ -83,6 +83,7 @@ class _CheckedCopy:
         self._objective: str | None = None
         self._free_rows: set[str] = set()
         self._given: set[tuple[str, str]] = set()
+        self._negative_uppers: dict[str, Row] = {}
         self._nonzeros = 0
         section = None
         for number, line in enumerate(text.split("\n"), start=1):
@@ -105,6 +106,9 @@ class _CheckedCopy:
             raise FileError(path, None, "this is not an MPS file with ROWS and COLUMNS sections")
         if section != "ENDATA":
             raise FileError(path, None, "the file ends before ENDATA, so it may be cut off")
+        for column, row in self._negative_uppers.items():
+            if (column, "lower") not in self._given:  # Either 0 or minus infinity could be meant.
+                raise row.error("a negative upper bound needs a lower bound too; add a line of type MI or LO")
 
     def text(self) -> str:
         sections = ((name, lines) for name, lines in self._lines.items() if name != "OBJSENSE")
@@ -186,6 +190,8 @@ class _CheckedCopy:
         value = _number(row, index + 1, is_limit=True) if has_value else 0.0
         if abs(value) >= INFINITE_BOUND and ("lower" if value > 0 else "upper") in _BOUND_SIDES[kind]:
             raise row.error("the bound is infinite the wrong way, so no value meets it")
+        if value < 0 and kind in ("UP", "UI"):
+            self._negative_uppers[column] = row
         self._lines["BOUNDS"].append(f"{kind} set {column} {value if has_value else ''}")
 
     def _give_once(self, row: Row, name: str, what: str, complaint: str) -> None:

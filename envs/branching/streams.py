@@ -52,7 +52,7 @@ class FacilityLocation(_Programs):
     """Open facilities, and serve each customer from an open one, at the least total cost.
 
     Opening a facility costs a draw uniform on [1, 1.5]. Each customer can be served by 3 random facilities, at costs
-    uniform on [0, 1]. The variables are the facilities, then for each customer the share that each of its 3 serves.
+    uniform on [0, 0.2]. The variables are the facilities, then for each customer the share that each of its 3 serves.
     """
 
     def __init__(self, n_facilities: int, n_customers: int) -> None:
@@ -62,7 +62,7 @@ class FacilityLocation(_Programs):
     def draw(self, rng: np.random.Generator) -> MIPInstance:
         facilities, customers = self.n_facilities, self.n_customers
         links = np.concatenate([rng.choice(facilities, _REACH, replace=False) for _ in range(customers)])
-        costs = np.concatenate([rng.uniform(1, 1.5, facilities), rng.random(len(links))])
+        costs = np.concatenate([rng.uniform(1, 1.5, facilities), rng.uniform(0, 0.2, len(links))])
         served = sparse.kron(sparse.eye_array(customers), np.ones((1, _REACH)))
         is_open = sparse.eye_array(facilities, format="csr")[links]
         # A customer's shares add up to 1, and no share is more than its facility is open.

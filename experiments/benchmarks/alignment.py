@@ -60,7 +60,7 @@ def tuned() -> Iterator[list[object]]:
         share = np.mean([AFFINE.utility(instance, tuple(point)) for instance in held_out])
         return [label, *(f"{value:.2f}" for value in point), f"{share:.3f}"]
 
-    for held, start in (("0", [0.0, 0.0]), ("its middle", [15.0, 5.0])):
+    for held, start in (("0", [0.0, 0.0]), ("its middle", np.mean(AFFINE.domain, axis=1))):
         for axis, name in enumerate(("opening", "extension")):
             point = list(start)
             point[axis] = History.of(AFFINE.section(instance, start, axis) for instance in training).best_parameter

@@ -42,11 +42,12 @@ def costs() -> Iterator[list[object]]:
 
 
 def regrets() -> Iterator[list[object]]:
-    agents = [(ddgym.make_agent(name), mode) for name, mode in AGENTS]
-    for (name, mode), result in zip(AGENTS, run_together(gym.make("DDBranching-v0"), agents, seed=0), strict=True):
-        seconds = result.env_seconds + result.agent_seconds
+    agents, start = [(ddgym.make_agent(name), mode) for name, mode in AGENTS], time.process_time()
+    results = run_together(gym.make("DDBranching-v0"), agents, seed=0)
+    seconds = f"{time.process_time() - start:.0f}"
+    for (name, mode), result in zip(AGENTS, results, strict=True):
         figures = (f"{result.regret[-1]:.0f}", f"{-result.rewards.mean():.2f}", f"{result.best_parameter:.3f}")
-        yield [name, mode, *figures, f"{seconds:.0f}"]
+        yield [name, mode, *figures, seconds]
 
 
 def solved(name: str, instance: MIPInstance) -> list[object]:
@@ -61,4 +62,4 @@ if __name__ == "__main__":
     else:
         print_table(["options", "pieces", "plain run, ms", "dual, ms", "dual in plain runs", "peak MB"], costs())
         print()
-        print_table(["agent", "feedback", "regret", "mean nodes", "best mu", "wall s"], regrets())
+        print_table(["agent", "feedback", "regret", "mean nodes", "best mu", "CPU s, all agents"], regrets())

@@ -106,6 +106,7 @@ def test_a_file_reads_the_same_however_it_is_saved(read, saving, capfd):
         (" MI BND", " SC BND", 26, "not supported"),
         (" MI BND", " FR BND", 27, "second upper bound"),
         ("  inf", "", 27, "missing"),
+        ("RHS                  3", "RHS                 -3", 25, "needs a lower bound"),
         (" inf", "-inf", 27, "wrong way"),
     ],
 )
