@@ -18,8 +18,11 @@ def regret_label(env: EnvSummary) -> str:
     return "regret (lower bound)" if env.is_approximate else "regret"
 
 
-def dispersion_label(env: EnvSummary) -> str:
-    return "$k(w)$ (estimate)" if env.is_approximate else "$k(w)$"
+def label_dispersion(axes: Axes, env: EnvSummary) -> None:
+    """Set up a vertical axis for k(w): logarithmic, but with room for 0."""
+    axes.set_yscale("symlog", linthresh=1, linscale=1)
+    axes.locator_params("y", numticks=8)
+    axes.set_ylabel("$k(w)$ (estimate)" if env.is_approximate else "$k(w)$")
 
 
 def draw_mean(axes: Axes, points: Any, rows: Floats, label: str | None, **style: Any) -> None:
@@ -50,13 +53,13 @@ def plot_dispersion(env: EnvSummary, agents: list[str]) -> Figure:
     figure, axes = new_figure()
     draw_mean(axes, env.radii, env.by_seed("dispersion"), "in the worst ball", **line_style(0))
     at_maximizer = env.by_seed("dispersion_at_maximizer")
-    draw_mean(axes, env.radii, at_maximizer, "at the maximizer", **line_style(1) | {"linestyle": "--"})
+    draw_mean(axes, env.radii, at_maximizer, "at the maximizer", **line_style(1))
     rate = env.dispersion_bound(env.radii)
     if not np.isnan(rate).any():
         axes.plot(env.radii, rate, label="theorem's rate", color="0.35", **THEOREM)
     axes.axhline(env.problem.horizon, color="0.75", linewidth=1, label="every round", zorder=0)
-    axes.set_yscale("symlog", linthresh=1, linscale=0.3)
-    axes.set(xscale="log", xlabel="radius $w$", ylabel=dispersion_label(env))
+    axes.set(xscale="log", xlabel="radius $w$")
+    label_dispersion(axes, env)
     axes.set_ylim(bottom=0)
     axes.minorticks_off()
     figure.suptitle(plain(env.label))

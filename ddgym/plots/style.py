@@ -14,7 +14,7 @@ from ddgym.piecewise import Piecewise
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_DASHES = ("-", "--", "-.", ":")
+_DASHES = ("-", (0, (5, 2)), (0, (6, 2, 1, 2)), (0, (2.5, 2.5)))
 
 
 def new_figure(
@@ -30,9 +30,8 @@ def new_figure(
 
 
 def line_style(index: int) -> dict[str, Any]:
-    """A colour for the line with this number, and dashes once the colours are used up."""
-    lap, color = divmod(index, len(COLORS))
-    return {"color": COLORS[color], "linestyle": _DASHES[lap % len(_DASHES)]}
+    """The colour and dashes of the line with this number. Dashes tell lines apart in grey, and where they overlap."""
+    return {"color": COLORS[index % len(COLORS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
 def plain(text: str, width: int = 60) -> str:
@@ -46,10 +45,18 @@ def add_legend(figure: Figure) -> None:
     entries = {label: handle for pair in pairs for handle, label in pair}
     width, height = figure.get_size_inches()
     longest = max(len(line) for label in entries for line in label.split("\n"))
-    columns = min(max(int(width / (0.6 + 0.075 * longest)), 1), len(entries))
+    columns = min(max(int(width / (0.7 + 0.075 * longest)), 1), len(entries))
     lines = sum(label.count("\n") + 1 for label in entries)
     figure.set_size_inches(width, height + 0.22 * math.ceil(lines / columns))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+    figure.legend(
+        entries.values(),
+        entries,
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+        handlelength=2.8,
+    )
 
 
 def draw_function(axes: Axes, function: Piecewise, **options: Any) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ddgym.plots.curves import THEOREM, dispersion_label, regret_label
+from ddgym.plots.curves import THEOREM, label_dispersion, regret_label
 from ddgym.plots.style import add_legend, line_style, new_figure, plain
 from ddgym.sweep.stats import Estimate
 from ddgym.sweep.summary import Trend, growth_across
@@ -42,7 +42,8 @@ def _draw_regret(axes: Axes, trend: Trend, labels: list[str]) -> None:
         bounds = [agent.bound for agent in agents]
         if not np.isnan(bounds).all():
             axes.plot(values, bounds, label="its theorem's bound", color=style["color"], **THEOREM)
-    if all(agent.regret.value > 0 for env in trend.envs for agent in env.agents):
+    finals = [agent.regret.value for env in trend.envs for agent in env.agents]
+    if 0 < 10 * min(finals) < max(finals):
         axes.set_yscale("log")
     axes.set_ylabel(f"final {regret_label(trend.envs[0])}")
 
@@ -51,12 +52,12 @@ def _draw_dispersion(axes: Axes, trend: Trend) -> None:
     """k at two radii, each beside the theorem's rate."""
     for share, shade, marker in ((SHARES[0], "0.0", "x"), (SHARES[2], "0.55", "+")):
         radii, counts = zip(*(env.dispersion(share) for env in trend.envs), strict=True)
-        _draw_estimates(axes, trend.values, list(counts), label=f"$k({radii[0]:g})$", color=shade, marker=marker)
+        radius = f"10^{{{math.log10(radii[0]):.0f}}}"
+        _draw_estimates(axes, trend.values, list(counts), label=f"$k({radius})$", color=shade, marker=marker)
         rates = [env.dispersion_bound(radius) for env, radius in zip(trend.envs, radii, strict=True)]
         if not np.isnan(rates).all():
-            axes.plot(trend.values, rates, label=f"theorem's rate at {radii[0]:g}", color=shade, **THEOREM)
-    axes.set_yscale("symlog", linthresh=1, linscale=0.3)
-    axes.set_ylabel(dispersion_label(trend.envs[0]))
+            axes.plot(trend.values, rates, label=f"theorem's rate at ${radius}$", color=shade, **THEOREM)
+    label_dispersion(axes, trend.envs[0])
 
 
 def _draw_estimates(axes: Axes, points: list[float], estimates: list[Estimate], **style: Any) -> None:

@@ -17,8 +17,8 @@ from ddgym.files import FileError, watch_reads
 from ddgym.registry import AGENTS
 from ddgym.sweep.errors import describe
 from ddgym.sweep.recipe import Recipe, named_file
-from ddgym.sweep.settings import Run, Setup, digest_of
-from ddgym.sweep.spec import SEAT_OPTIONS, Entry, Spec, as_plain
+from ddgym.sweep.settings import SEAT_OPTIONS, Run, Setup, digest_of
+from ddgym.sweep.spec import Entry, Spec, as_plain
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,7 @@ import numpy as np
 from ddgym.files import FileError, PathLike
 from ddgym.result import Hindsight, Result
 from ddgym.sweep import archive
-from ddgym.sweep.settings import Run, Setup, labels_of
-from ddgym.sweep.spec import SEAT_OPTIONS
+from ddgym.sweep.settings import SEAT_OPTIONS, Run, Setup, labels_of
 from ddgym.sweep.store import Store
 
 

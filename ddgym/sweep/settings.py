@@ -3,11 +3,15 @@
 import hashlib
 import json
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import PurePath
 from typing import Any
+
+#: Env options that change what an agent is told but not the stream, so each agent may have its own.
+SEAT_OPTIONS = ("feedback", "context")
+_BASICS = {"horizon", *SEAT_OPTIONS}
 
 
 @dataclass(frozen=True)
@@ -85,8 +89,10 @@ def show(value: Any) -> str:
     return str(value).lower() if value is None or isinstance(value, bool) else str(_canonical(value))
 
 
-def _label(setup: Setup, varied: Iterable[str], short: bool) -> str:
-    shown = {*varied, *([] if setup.label else setup.chosen)}
+def _label(setup: Setup, varied: set[str], short: bool) -> str:
+    shown = varied if setup.label else varied | set(setup.chosen)
+    if short and len(varied - _BASICS) > 1:  # A default is worth naming only where one option makes the difference.
+        shown = shown & (_BASICS | set(setup.chosen))
     words = [setup.stem]
     for name, value in setup.options.items():
         if name in shown and name in setup.files:

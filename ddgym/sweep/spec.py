@@ -21,11 +21,10 @@ from ddgym.env import AlgorithmEnv
 from ddgym.files import FileError, PathLike, read_text
 from ddgym.registry import AGENTS, ENVS, env_class, options_of
 from ddgym.sweep.recipe import Recipe
+from ddgym.sweep.settings import SEAT_OPTIONS
 
 MAX_RUNS = 100_000
 DEFAULT_SEEDS = 5
-#: Env options that change what an agent is told but not the stream, so each agent may have its own.
-SEAT_OPTIONS = ("feedback", "context")
 
 _SHARED_DEFAULTS = {name: value for name, value in options_of(AlgorithmEnv).items() if name != "render_mode"}
 _SHARED_OPTIONS = (*_SHARED_DEFAULTS, "instances")

@@ -115,6 +115,25 @@ def test_each_agent_gets_what_it_needs(tmp_path):
     assert [run.agent.options["context"] for run in runs] == [False] * 4 + [True]
 
 
+def test_labels_name_what_was_chosen_or_sets_an_agent_apart():
+    agents = [
+        {"name": "cwm", "feedback": "full"},
+        {"name": "uniform", "feedback": ["full", "bandit"]},
+        {"name": "fixed", "parameter": [0, 1], "label": "classic"},
+        {"name": "fixed-share"},
+        {"name": "fixed-share", "segments": 2, "alpha": 0.5},
+    ]
+    assert list(labels_of({run.agent.key: run.agent for run in runs_of(BUMP | {"agent": agents})}).values()) == [
+        "cwm",
+        "uniform feedback=full",
+        "uniform feedback=bandit",
+        "classic parameter=0",
+        "classic parameter=1",
+        "fixed-share",
+        "fixed-share segments=2 alpha=0.5",
+    ]
+
+
 def test_a_mode_that_the_family_lacks_is_refused_by_name():
     with pytest.raises(ValueError, match="exp3-set on ToyTarget-v0: Target cannot give semi-bandit"):
         runs_of({"env": "ToyTarget-v0", "agent": "exp3-set"})
