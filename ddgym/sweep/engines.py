@@ -107,12 +107,18 @@ def play_on_cluster(tasks: Sequence[Task], address: str, tell: Callable[[str], N
         if not client.nthreads():
             tell(f"the cluster at {address} has no worker yet; waiting for one")
         try:
-            yield from _play_through(client, deque(tasks), distributed)
+            dead = yield from _play_through(client, deque(tasks), distributed)
+            # Dask blames every task on a worker that dies, so each suspect gets the cluster to itself.
+            for single in (single for task in dead for single in task.split()):
+                if (yield from _play_through(client, deque([single]), distributed)):
+                    yield _failure(single, _DIED)
         except (CancelledError, distributed.comm.CommClosedError) as error:
             raise ConnectionError(f"the Dask scheduler at {address} has gone; {RESUMABLE}") from error
 
 
-def _play_through(client: Any, waiting: deque[Task], distributed: ModuleType) -> Iterator[Outcome]:
+def _play_through(client: Any, waiting: deque[Task], distributed: ModuleType) -> Generator[Outcome, None, list[Task]]:
+    """Yield the outcomes of tasks, and return the tasks whose workers died."""
+    dead = []
     running: dict[Any, Task] = {}
     finished = distributed.as_completed(loop=client.loop)
     while waiting or running:
@@ -126,10 +132,8 @@ def _play_through(client: Any, waiting: deque[Task], distributed: ModuleType) ->
         try:
             yield from future.result()
         except distributed.KilledWorker:
-            if len(task.runs) > 1:
-                waiting.extend(task.split())
-            else:
-                yield _failure(task, _DIED)
+            dead.append(task)
+    return dead
 
 
 def _failure(task: Task, reason: str) -> Outcome:

@@ -51,7 +51,7 @@ def assert_same_results(first, second):
     assert len(first) == len(second) > 0
     for one, other in zip(first, second, strict=True):
         assert (one.settings, one.problem, one.recommendation) == (other.settings, other.problem, other.recommendation)
-        for name in ("actions", "rewards", "regret"):
+        for name in ("actions", "rewards", "regret") if other.hindsight else ("actions", "rewards"):
             np.testing.assert_array_equal(getattr(one, name), getattr(other, name))
 
 

@@ -57,7 +57,7 @@ def test_a_worker_that_dies_once_costs_nothing(tmp_path):
     fuse = tmp_path / "fuse"
     fuse.mkdir()
     act = f"try: os.rmdir({str(fuse)!r})\nexcept OSError: return 0.5\nos._exit(1)"
-    source = BUMP | {"seeds": 5, "agent": ["uniform", write_agent(tmp_path / "unlucky.py", act)]}
+    source = BUMP | {"seeds": 5, "track_regret": False, "agent": ["uniform", write_agent(tmp_path / "unlucky.py", act)]}
     assert_same_results(sweep(source, tmp_path / "two", jobs=2), sweep(source, tmp_path / "one"))
 
 
@@ -67,8 +67,19 @@ def test_a_stopped_command_resumes(tmp_path, stop, jobs):
     # Each process hangs in its second run, so the signal always finds finished runs and running ones.
     act = "calls.append(1)\nif 'HANG' in os.environ and len(calls) > 30: time.sleep(60)\nreturn 0.5"
     agent = write_agent(tmp_path / "slow.py", act, "import time\ncalls = []")
-    flags = ["--horizon", "30", "--seeds", "4", "--agent", agent, "--jobs", jobs, "--out", tmp_path / "out"]
-    command = [sys.executable, "-m", "ddgym", "run", "DDKnapsack-v0", *flags]
+    flags = [
+        "--horizon",
+        "30",
+        "--seeds",
+        "4",
+        "--agent",
+        f"{agent},feedback=bandit",
+        "--jobs",
+        jobs,
+        "--out",
+        tmp_path / "out",
+    ]
+    command = [sys.executable, "-m", "ddgym", "run", "DDKnapsack-v0", "--no-track-regret", *flags]
     with subprocess.Popen(
         command,
         env=os.environ | {"HANG": "1"},
@@ -87,13 +98,23 @@ def test_a_stopped_command_resumes(tmp_path, stop, jobs):
         assert errors.endswith("the same command does the rest\n")
         assert "Traceback" not in errors
     before = stamps(tmp_path / "out")
-    source = KNAPSACK | {"horizon": 30, "seeds": 4, "agent": agent}
+    source = KNAPSACK | {"horizon": 30, "seeds": 4, "track_regret": False, "feedback": "bandit", "agent": agent}
     assert_same_results(sweep(source, tmp_path / "out"), sweep(source, tmp_path / "clean"))
     assert before.items() < stamps(tmp_path / "out").items()
 
 
+def local_cluster(folder, **options):
+    return pytest.importorskip("distributed").LocalCluster(
+        host="127.0.0.1",
+        dashboard_address=None,
+        threads_per_worker=2,
+        local_directory=folder / "dask",
+        silence_logs=logging.CRITICAL,
+        **options,
+    )
+
+
 def test_a_cluster_that_cannot_see_the_users_files_gives_the_same_results(tmp_path, monkeypatch):
-    distributed = pytest.importorskip("distributed")
     source = study(tmp_path / "study")
     play_on_cluster = engines.play_on_cluster
 
@@ -102,17 +123,21 @@ def test_a_cluster_that_cannot_see_the_users_files_gives_the_same_results(tmp_pa
         return play_on_cluster(*arguments)
 
     monkeypatch.setattr(engines, "play_on_cluster", without_the_files)
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=2,
-        host="127.0.0.1",
-        dashboard_address=None,
-        local_directory=tmp_path / "dask",
-        silence_logs=logging.ERROR,
-    ) as cluster:
+    with local_cluster(tmp_path, n_workers=2) as cluster:
         monkeypatch.chdir(tmp_path)  # After the workers have started, so that "cluster" is another folder to them.
         local = sweep(source, "local")
         assert_same_results(sweep(source, "cluster", scheduler=cluster.scheduler_address), local)
+
+
+def test_an_agent_that_takes_a_clusters_worker_down_fails_alone(tmp_path):
+    source = BUMP | {"seeds": 1, "track_regret": False}
+    source["agent"] = [write_agent(tmp_path / "crash.py", "os._exit(1)"), "fixed"]
+    with (
+        local_cluster(tmp_path, n_workers=1, scheduler_kwargs={"allowed_failures": 0}) as cluster,
+        pytest.raises(RunsFailed, match=r"crash.py:Mine\) failed .* worker process died"),
+    ):
+        sweep(source, tmp_path / "out", scheduler=cluster.scheduler_address)
+    assert [result.settings["agent"] for result in ddgym.load(tmp_path / "out")] == ["fixed"]
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):

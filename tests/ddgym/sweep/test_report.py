@@ -10,7 +10,8 @@ import pytest
 from scipy import stats as scipy_stats
 
 import ddgym
-from ddgym.plots import curves, plays, plot_path
+from ddgym.plots import curves, plays, plot_path, style
+from ddgym.plots.style import save
 from ddgym.sweep import reporting, stats
 from ddgym.sweep.store import Store
 
@@ -89,7 +90,8 @@ def test_a_browser_shows_the_page_with_no_other_file(folder, tmp_path):
     assert '<h1>=1+1 &lt;b&gt;_$x^$ &amp; "é"</h1>' in shown
 
 
-def test_several_parameters_are_marked_wherever_regret_or_dispersion_is_shown(tmp_path):
+def test_several_parameters_are_marked_wherever_regret_or_dispersion_is_shown(tmp_path, monkeypatch):
+    monkeypatch.setattr(style, "save", lambda figure, stem: save(figure, stem, ("png",)))
     results, env = summary_of(BUMP | {"env": "ToyTarget-v0", "agent": "fixed"}, tmp_path)
     page = ddgym.report(tmp_path, rounds=True).read_text("utf-8")
     assert ">regret (lower bound)<" in page
