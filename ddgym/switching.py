@@ -24,9 +24,9 @@ class Switching(Stream[Instance]):
     The first two take the streams in turn, and start over after the last. A stream that returns goes on where it was.
 
     >>> rng = np.random.default_rng(0)
-    >>> stream = Switching([["a"], ["b"]], phases=3).started(rng, horizon=6)
-    >>> "".join(stream.draw(rng) for _ in range(6)), stream.segments
-    ('aabbaa', 3)
+    >>> stream = Switching([[1], [2]], phases=3).started(rng, horizon=6)
+    >>> [stream.draw(rng) for _ in range(6)], stream.segments
+    ([1, 1, 2, 2, 1, 1], 3)
     """
 
     def __init__(

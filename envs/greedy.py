@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from types import ModuleType
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .scores import Integers
 class GreedyFamily(Family[Instance]):
     """A family whose `_kernels` module has `choose`, `reveal` and `dual`, each taking `_arguments(instance)` first."""
 
-    _kernels: ClassVar[ModuleType]
+    _kernels: ModuleType
 
     @abstractmethod
     def _arguments(self, instance: Instance) -> tuple[Any, ...]: ...

@@ -21,9 +21,9 @@ _BASE_SEED = 0  # The base instance is part of the problem, so it is the same fo
 # kind fills the knapsack. The others leave a gap that nothing fits, and outscore it outside the given range of rho.
 _REGIMES = (
     ((46, 50, 1.0), (26, 29, 0.7)),  # Below 0.6.
-    ((23, 25, 0.5), (28, 30, 0.76)),  # Above 2.1.
-    ((23, 25, 0.5), (34, 37, 0.67), (17, 19, 0.34)),  # From 0.75 to 1.3.
-    ((23, 25, 0.5), (33, 35, 0.82), (17.5, 19.5, 0.29)),  # From 1.4 to 2.
+    ((23, 25, 0.5), (28, 30, 0.76)),  # Above 2.3.
+    ((23, 25, 0.5), (34, 37, 0.67), (17, 19, 0.34)),  # From 0.85 to 1.15.
+    ((23, 25, 0.5), (33, 35, 0.82), (17.5, 19.5, 0.29)),  # From 1.45 to 1.75.
 )
 _REGIME_CAPACITY = 50.0
 _REGIME_VALUE_SPREAD = 0.2

@@ -9,7 +9,7 @@ follows that detour for a few picks: if it comes back to the same partial set, t
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from ddgym.jit import kernel, lean_kernel
 
 from ..scores import AT, BOTTOM, LEFT, RIGHT, Flags, Integers, crossing, lead, resized, round_logs, same, total
 
-_GONE = 1 << 62  # The tree's entry for a vertex that was picked or shut out.
+# NumPy scalars, since numba would compile a kernel once more for each plain constant that it is called with.
+_ROOT: Any = np.int64(1)
+_GONE: Any = np.int64(1 << 62)  # The tree's entry for a vertex that was picked or shut out.
 _NONE = -1
 _LEAST_STRIDE = 1e-9
 _LONGEST_DETOUR = 32  # Past this many picks of vertices with neighbours, a fresh run is the cheaper way to find out.
@@ -87,6 +89,7 @@ def _restart(graph: Graph, state: State) -> None:
 
 @lean_kernel
 def _file(tree: Integers, node: int, degree: int) -> None:
+    """Set a leaf, and the minima above it."""
     while node > 0 and tree[node] != degree:
         tree[node] = degree
         degree = min(degree, tree[node ^ 1])
@@ -110,15 +113,15 @@ def _best(graph: Graph, state: State, rho: float, side: float) -> tuple[int, flo
     """The next pick, and the first rho further right at which another vertex overtakes it."""
     tree, a, b, by_weight, grid = state.tree, state.log_weights, state.log_costs, graph.by_weight, graph.grid
     first_leaf, best, best_degree, until = len(tree) // 2, _NONE, 0, math.inf
-    if tree[1] == 0:  # An isolated vertex is picked sooner or later and affects no other, so it may as well be now.
-        return by_weight[_next_below(tree, np.int64(1), np.int64(1)) - first_leaf], until
-    for is_chosen in (False, True):
-        node, degree = np.int64(1), np.int64(_GONE)
-        while degree > tree[1]:
+    if tree[_ROOT] == 0:  # An isolated vertex is picked sooner or later and affects no other, so it may as well be now.
+        return by_weight[_next_below(tree, _ROOT, tree[_ROOT] + 1) - first_leaf], until
+    for is_known in (False, True):  # Walk the staircase to find the pick, and again to see who overtakes it.
+        node, degree = _ROOT, _GONE
+        while degree > tree[_ROOT]:
             node = _next_below(tree, node, degree)
             vertex, degree = by_weight[node - first_leaf], tree[node]
             weight_gap, cost_gap = a[vertex] - a[best], b[degree] - b[best_degree]
-            if is_chosen:
+            if is_known:
                 if cost_gap < 0:
                     until = min(until, crossing(weight_gap, cost_gap, grid))
                 continue
@@ -129,7 +132,7 @@ def _best(graph: Graph, state: State, rho: float, side: float) -> tuple[int, flo
 
 
 @lean_kernel
-def _take(graph: Graph, state: State, pick: int, undo: bool) -> None:
+def _take(graph: Graph, state: State, pick: int, undo: np.bool_) -> None:
     """Remove a pick and its neighbours from the graph, or put the latest such back."""
     starts, neighbours, weights = graph.starts, graph.neighbours, graph.weights
     tree, leaves, degrees, removed_by = state.tree, state.leaves, state.degrees, state.removed_by
@@ -160,9 +163,9 @@ def _run(graph: Graph, state: State, rho: float, side: float) -> float:
     for vertex in range(len(graph.weights)):
         state.chosen[vertex] = False
     turn = 0
-    while state.tree[1] != _GONE:
+    while state.tree[_ROOT] != _GONE:
         pick, _ = _best(graph, state, rho, side)
-        _take(graph, state, pick, np.bool_(False))
+        _take(graph, state, pick, np.False_)
         state.picks[turn], state.turns[pick], state.chosen[pick] = pick, turn, True
         turn += 1
     return total(graph.weights, state.chosen)
@@ -175,26 +178,26 @@ def _certify(graph: Graph, state: State, start: float, limit: float) -> float:
     stride = max(state.stride[0], _LEAST_STRIDE * (1 + abs(start)))
     end = farthest = min(start + stride, limit)
     _restart(graph, state)
-    side, turn = np.float64(RIGHT), 0
-    while state.tree[1] != _GONE:
-        rho = _best(graph, state, start, side)[1]
+    turn = 0
+    while state.tree[_ROOT] != _GONE:
+        rho = _best(graph, state, start, RIGHT)[1]
         while rho < end:
             length, contested, latest, until, is_back = 0, 0, turn, end, False
             while contested < _LONGEST_DETOUR and not is_back:
-                contested += state.tree[1] > 0
-                pick, overtaken = _best(graph, state, rho, side)
+                contested += state.tree[_ROOT] > 0
+                pick, overtaken = _best(graph, state, rho, RIGHT)
                 if not state.chosen[pick]:
                     break
                 until, latest = min(until, overtaken), max(latest, state.turns[pick])
                 is_back = latest == turn + length
                 if not is_back:
-                    _take(graph, state, pick, np.bool_(False))
+                    _take(graph, state, pick, np.False_)
                     state.detour[length] = pick
                     length += 1
             for index in range(length - 1, -1, -1):
-                _take(graph, state, state.detour[index], np.bool_(True))
+                _take(graph, state, state.detour[index], np.True_)
             rho, end = (until, end) if is_back else (rho, rho)
-        _take(graph, state, state.picks[turn], np.bool_(False))
+        _take(graph, state, state.picks[turn], np.False_)
         turn += 1
     state.stride[0] = 2 * stride if end == farthest else 0.7 * stride + 0.3 * (end - start)
     return end
