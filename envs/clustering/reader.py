@@ -1,6 +1,7 @@
 """Data sets with a point on each row: ARFF, delimited text, and the two-file form of Gagolewski's collection."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -229,6 +230,6 @@ def _labels(rows: list[Row], column: int) -> list[float]:
     """Numbers where all labels are, so that 1 and 1.0 are one class; otherwise text, whatever its case."""
     if all(row.is_number(column) for row in rows):
         return [row.number(column, "the label") for row in rows]
-    names = [row.text(column).casefold() for row in rows]
+    names = [unicodedata.normalize("NFKC", row.text(column)).casefold() for row in rows]
     numbers = {name: number for number, name in enumerate(sorted(set(names)))}
     return [numbers[name] for name in names]

@@ -1,16 +1,24 @@
-"""The cost of linkage clustering's exact duals, in calls of SciPy's complete linkage, and at ten times the size."""
+"""The cost of linkage clustering's exact duals, in calls of SciPy's complete linkage, and at ten times the size.
 
+With `--quality FIGURE.png`: what the parameters are worth on each stream instead, as tables and a figure.
+"""
+
+import argparse
 from collections.abc import Iterator
 from functools import partial
 
 import gymnasium as gym
 import numpy as np
 from ddgym.envs import ClusteringInstance, SingleCompleteLinkage
+from matplotlib.axes import Axes
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import pdist
 from timing import cpu_seconds, peak_megabytes, print_table
 
+from ddgym import Family
 from ddgym.domain import sobol_net
+from ddgym.history import History
+from ddgym.plots.style import new_figure
 
 INSTANCES = 10
 
@@ -63,8 +71,64 @@ def at_scale() -> Iterator[tuple[object, ...]]:
                 yield env_id, scale * size, name, f"{1e3 * seconds:.2f}", f"{peak_megabytes():.0f}"
 
 
-if __name__ == "__main__":
+def sample(env_id: str, count: int, **options: object) -> tuple[Family, list[ClusteringInstance]]:
+    env, rng = gym.make(env_id, **options).unwrapped, np.random.default_rng(0)
+    return env.family, [env.stream.draw(rng) for _ in range(count)]
+
+
+def one_parameter_row(name: str, axes: Axes, family: Family, instances: list[ClusteringInstance]) -> tuple[str, ...]:
+    duals = [family.dual(instance) for instance in instances]
+    best = History.of(duals).best_parameter
+    grid = np.linspace(*family.domain, 400)
+    axes.plot(grid, 1 - np.mean([dual(grid) for dual in duals], axis=0))
+    axes.set(title=name, xlabel="rho", ylabel="mean Hamming error", ylim=(0, None))
+    errors = 1 - np.mean([dual([*family.domain, best, 0.179]) for dual in duals], axis=0)
+    return name, str(len(duals)), f"{best:.3f}", *(f"{error:.3f}" for error in errors)
+
+
+def two_parameter_rows(axes: Axes) -> Iterator[tuple[str, ...]]:
+    family, instances = sample("DDMetricLinkage-v0", 300)
+    side = np.linspace(0, 1, 41)
+    points = np.array([(rho, mix) for mix in side for rho in side])
+    errors = 1 - np.mean([family.utilities(instance, points) for instance in instances], axis=0)
+    image = axes.pcolormesh(side, side, errors.reshape(len(side), -1), cmap="viridis_r")
+    axes.figure.colorbar(image, label="mean Hamming error")
+    axes.set(title="DDMetricLinkage-v0", xlabel="rho", ylabel="mix")
+    choices = {"both": np.ones(len(points), dtype=bool)}
+    for axis, name in enumerate(("the mix, at rho", "rho, at mix")):
+        choices |= {f"{name} = {fixed}": points[:, axis] == fixed for fixed in (0, 0.5, 1)}
+    for name, allowed in choices.items():
+        rho, mix = points[allowed][errors[allowed].argmin()]
+        yield name, f"({rho:.3f}, {mix:.3f})", f"{errors[allowed].min():.3f}"
+
+
+def show_quality(path: str) -> None:
+    figure, axes = new_figure(2, 2, size=(4.2, 3))
+    streams = {
+        "DDClustering-v0": sample("DDClustering-v0", 1000),
+        "DDPowerLinkage-v0": sample("DDPowerLinkage-v0", 1000),
+        "Rings and Disks": sample("DDClustering-v0", 100, distribution="rings-and-disks", n_points=400),
+    }
+    print_table(
+        ("stream", "instances", "best rho", "error at the least rho", "at the greatest", "at the best", "at 0.179"),
+        (one_parameter_row(name, panel, *streams[name]) for name, panel in zip(streams, axes.flat, strict=False)),
+    )
+    print()
+    print_table(("tuned", "best (rho, mix)", "error"), two_parameter_rows(axes[1, 1]))
+    figure.savefig(path, dpi=100)
+
+
+def show_speed() -> None:
     print(f"The single-to-complete dual, with the best pruning, on {INSTANCES} instances of overlapping Gaussians:\n")
     print_table(("points", "k", "cells", "pieces", "SciPy calls, mean", "most", "target"), against_scipy())
     print("\nThe default streams, and ten times their size:\n")
     print_table(("env", "points", "work", "ms", "peak MB so far"), at_scale())
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quality", metavar="FIGURE.png")
+    if figure_path := parser.parse_args().quality:
+        show_quality(figure_path)
+    else:
+        show_speed()

@@ -10,6 +10,7 @@ from ddgym.envs.clustering import (
     PowerLinkage,
     SingleCompleteLinkage,
     TwoMetricInstance,
+    runs,
 )
 from ddgym.envs.clustering.blend import blend_order
 from ddgym.envs.clustering.matching import best_matching
@@ -187,6 +188,21 @@ def test_sections_of_two_metrics_are_exact(instance, stage, axis, other, shape):
         return round(float(oracles.blend(distances, rho)), 11)
 
     assert_is_output(family, instance, (rho, mix), oracles.merges(mixed, rounded, rho))
+
+
+@both
+def test_a_sweep_advances_where_no_tree_is_certain(linkage, monkeypatch):
+    """Cyclic orders from rounding are too rare to draw, so one is made up at rho = 0.25."""
+
+    def first_change(tree, start, end, real=runs.first_change):
+        return 0.25 if start == 0.25 else real(tree, start, end)
+
+    family, instance = linkage((0.25, 1)), ClusteringInstance(points=[0, 2, 5, 9], labels=[0, 0, 1, 1])
+    expected = family.dual(instance)
+    monkeypatch.setattr(runs, "first_change", first_change)
+    lo, hi = family.cell(instance, 0.25)
+    assert lo == 0.25 < hi < 0.25 + 1e-14
+    assert family.dual(instance) == expected
 
 
 @given(st.integers(1, 9), st.integers(0, 10**6))
