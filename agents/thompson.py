@@ -11,11 +11,11 @@ from ddgym.feedback import Feedback
 
 from .gaussian_process import Net
 
-LENGTHS = (0.1, 0.25, 0.6, 1.5)  # As shares of the domain.
-AMPLITUDES = (0.25, 0.7, 2.0, 5.0)  # In units of the rewards' spread.
-TEMPERATURE = 0.7  # Draws narrower than the posterior: plain Thompson sampling explores more than it needs to.
+# Each prior's length scale, as a share of the domain, and its amplitude, in units of the rewards' spread.
+PRIORS = ((0.05, 1.0), (0.15, 0.5), (0.15, 2.0), (0.4, 0.5), (0.4, 1.5), (1.0, 1.0))
+TEMPERATURE = 0.6  # Draws narrower than the posterior: plain Thompson sampling explores more than it needs to.
 REFIT_SHARE, MAX_BATCH = 0.05, 512
-WARM_UP = 8
+WARM_UP = 32
 _NUGGET = 1e-4
 _POOLING = 10  # A point's noise is its neighbours', plus this many rounds' worth of the whole net's.
 
@@ -24,8 +24,7 @@ class _Fit(NamedTuple):
     """One prior, conditioned on the mean rewards."""
 
     evidence: float
-    length: float
-    amplitude: float
+    prior: int
     root: Floats
 
 
@@ -36,12 +35,18 @@ class Thompson(Agent):
     the cost of a round does not grow. The noise is estimated locally, and the prior's length scale and amplitude are
     drawn by their evidence. The posterior is refitted each time that the data has grown by a twentieth.
 
+    >>> import ddgym, gymnasium as gym
+    >>> env = gym.make("DDKnapsack-v0", feedback="bandit", horizon=2000)
+    >>> bool(ddgym.run(env, "thompson", seed=0).regret[-1] < ddgym.run(env, "uniform", seed=0).regret[-1] / 3)
+    True
+
     """
 
     def start(self) -> None:
         self._net = net = Net(self.problem.domain)
-        self._correlations = {length: net.correlation(length) + _NUGGET * np.eye(len(net)) for length in LENGTHS}
-        self._roots = {length: np.linalg.cholesky(matrix) for length, matrix in self._correlations.items()}
+        nugget, level = _NUGGET * np.eye(len(net)), 1.0
+        self._covariances = [amplitude**2 * (net.correlation(length) + nugget) + level for length, amplitude in PRIORS]
+        self._prior_roots = np.linalg.cholesky(self._covariances)
         self._neighbours = net.correlation(0.05)
         self._counts, self._means, self._squares = np.zeros((3, len(net)))
         self._plan: list[int] = net.spread(WARM_UP)
@@ -71,10 +76,9 @@ class Thompson(Agent):
             return self.rng.integers(len(self._net), size=count).tolist()
         seen, means, noise = data
         fit = max(self._fits(*data), key=lambda fit: fit.evidence + self.rng.gumbel())
-        shapes = fit.amplitude * self._roots[fit.length] @ self.rng.standard_normal((len(self._net), count))
-        prior = TEMPERATURE * (shapes + self.rng.standard_normal(count))
+        draws = TEMPERATURE * self._prior_roots[fit.prior] @ self.rng.standard_normal((len(self._net), count))
         errors = TEMPERATURE * np.sqrt(noise)[:, None] * self.rng.standard_normal((len(seen), count))
-        return (prior + self._predict(fit, seen, means[:, None] - prior[seen] - errors)).argmax(axis=0).tolist()
+        return (draws + self._predict(fit, seen, means[:, None] - draws[seen] - errors)).argmax(axis=0).tolist()
 
     def _standardised(self) -> tuple[np.ndarray, Floats, Floats] | None:
         """The points played, their mean rewards and the variances of those; None while all rewards are equal."""
@@ -90,14 +94,11 @@ class Thompson(Agent):
 
     def _fits(self, seen: np.ndarray, means: Floats, noise: Floats) -> list[_Fit]:
         fits = []
-        for length in LENGTHS:
-            correlation = self._correlations[length][np.ix_(seen, seen)]
-            for amplitude in AMPLITUDES:
-                root = np.linalg.cholesky(amplitude**2 * correlation + 1 + np.diag(noise))  # The 1: an unknown level.
-                misfit = means @ cho_solve((root, True), means, check_finite=False)
-                fits.append(_Fit(-misfit / 2 - np.log(root.diagonal()).sum(), length, amplitude, root))
+        for prior, covariance in enumerate(self._covariances):
+            root = np.linalg.cholesky(covariance[np.ix_(seen, seen)] + np.diag(noise))
+            misfit = means @ cho_solve((root, True), means)
+            fits.append(_Fit(-misfit / 2 - np.log(root.diagonal()).sum(), prior, root))
         return fits
 
     def _predict(self, fit: _Fit, seen: np.ndarray, values: Floats) -> Floats:
-        covariance = fit.amplitude**2 * self._correlations[fit.length][:, seen] + 1
-        return covariance @ cho_solve((fit.root, True), values)
+        return self._covariances[fit.prior][:, seen] @ cho_solve((fit.root, True), values)

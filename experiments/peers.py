@@ -1,0 +1,170 @@
+"""Other libraries' bandit learners as ddgym agents, such as `--agent experiments/peers.py:RiverUCB`.
+
+They need the "peers" extra. Each sees bandit feedback only. docs/comparisons.md says how the defaults were chosen.
+"""
+
+from abc import abstractmethod
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ddgym import Agent, Feedback
+from ddgym.checks import import_extra, positive_number, real_number, whole_number
+from ddgym.domain import Floats, Parameter, as_parameter, corners, grid_net, sides
+
+
+class Peer(Agent):
+    """Drives a library's learner through `ask` and `tell`, and recommends the parameter played most.
+
+    Most learners expect rewards in [0, 1]. The env's utility range is a worst case, and scaling by it would drown the
+    differences between parameters in their confidence bonuses. So the first `pilot` rounds are played uniformly, and
+    the range of their rewards is mapped to [0, 1] from then on. With no pilot, rewards are passed on as they are.
+    """
+
+    def __init__(self, *, pilot: int = 30) -> None:
+        self.pilot = whole_number("pilot", pilot, low=0)
+
+    def start(self) -> None:
+        self._pilot_rewards: list[float] = []
+        self._lowest, self._span = 0.0, 1.0
+        self._plays: Counter[Parameter] = Counter()
+
+    @abstractmethod
+    def ask(self) -> Parameter:
+        """The learner's next parameter."""
+
+    @abstractmethod
+    def tell(self, reward: float) -> None:
+        """Pass on the reward of the last `ask`."""
+
+    def act(self, observation: Floats | None = None) -> Parameter:
+        in_pilot = len(self._pilot_rewards) < self.pilot
+        return self.rng.uniform(*corners(self.problem.domain)) if in_pilot else self.ask()
+
+    def learn(self, feedback: Feedback) -> None:
+        self._plays[feedback.parameter] += 1
+        if len(self._pilot_rewards) < self.pilot:
+            self._pilot_rewards.append(feedback.utility)
+            self._lowest, self._span = min(self._pilot_rewards), float(np.ptp(self._pilot_rewards)) or 1.0
+        else:
+            self.tell((feedback.utility - self._lowest) / self._span)
+
+    def recommend(self) -> Parameter:
+        middle = as_parameter(np.mean(corners(self.problem.domain), axis=0), self.problem.domain)
+        return max(self._plays, key=self._plays.__getitem__, default=middle)
+
+    def seed(self) -> int:
+        return int(self.rng.integers(2**32))
+
+
+class RiverPeer(Peer):
+    """One of river's policies on an even grid of about `arms` points."""
+
+    def __init__(self, *, arms: int, **options: Any) -> None:
+        super().__init__(**options)
+        self.arms = whole_number("arms", arms, low=2)
+
+    def start(self) -> None:
+        super().start()
+        self._points = grid_net(self.problem.domain, max(2, round(self.arms ** (1 / self.problem.dimension))))
+        self._arms, self._arm = list(range(len(self._points))), 0
+        self._policy = self.make_policy(import_extra("river.bandit", "peers"))
+
+    @abstractmethod
+    def make_policy(self, bandit: Any) -> Any:
+        """The policy, from the module `river.bandit`."""
+
+    def ask(self) -> Parameter:
+        self._arm = self._policy.pull(self._arms)
+        return self._points[self._arm]
+
+    def tell(self, reward: float) -> None:
+        self._policy.update(self._arm, reward)
+
+
+class RiverUCB(RiverPeer):
+    """river's UCB. `delta` scales the confidence bonus, and 1 gives UCB1."""
+
+    def __init__(self, *, arms: int = 22, delta: float = 0.1, **options: Any) -> None:
+        super().__init__(arms=arms, **options)
+        self.delta = real_number("delta", delta, low=0)
+
+    def make_policy(self, bandit: Any) -> Any:
+        return bandit.UCB(delta=self.delta, seed=self.seed())
+
+
+class RiverExp3(RiverPeer):
+    """river's Exp3. `gamma` sets both the share of uniform play and the step."""
+
+    def __init__(self, *, arms: int = 10, gamma: float = 0.1, **options: Any) -> None:
+        super().__init__(arms=arms, **options)
+        self.gamma = real_number("gamma", gamma, 0, 1)
+
+    def make_policy(self, bandit: Any) -> Any:
+        return bandit.Exp3(gamma=self.gamma, seed=self.seed())
+
+    def tell(self, reward: float) -> None:
+        super().tell(min(max(reward, 0.0), 1.0))  # Its weights overflow soon enough on [0, 1].
+
+
+class PyXABPeer(Peer):
+    """The algorithm of PyXAB that the subclass is named for. `settings` go to its constructor."""
+
+    def __init__(self, settings: dict[str, float], **options: Any) -> None:
+        super().__init__(**options)
+        self.settings = {name: positive_number(name, value) for name, value in settings.items()}
+
+    def start(self) -> None:
+        super().start()
+        name = type(self).__name__
+        algorithm = getattr(import_extra(f"PyXAB.algos.{name}", "peers"), name)
+        # The default partition picks its axis with NumPy's global generator. On an interval the two are the same.
+        partition = import_extra("PyXAB.partition.DimensionBinaryPartition", "peers").DimensionBinaryPartition
+        domain = [list(side) for side in sides(self.problem.domain)]
+        self._learner, self._round = algorithm(domain=domain, partition=partition, **self.settings), 1
+
+    def ask(self) -> Parameter:
+        return self._learner.pull(self._round)
+
+    def tell(self, reward: float) -> None:
+        self._learner.receive_reward(self._round, reward)
+        self._round += 1
+
+
+class Zooming(PyXABPeer):
+    """PyXAB's Zooming. Its confidence bonus has no setting, so rewards are multiplied by `gain` instead."""
+
+    def __init__(self, *, nu: float = 4, rho: float = 0.7, gain: float = 15, **options: Any) -> None:
+        super().__init__({"nu": nu, "rho": rho}, **options)
+        self.gain = positive_number("gain", gain)
+
+    def tell(self, reward: float) -> None:
+        super().tell(self.gain * reward)
+
+
+class HCT(PyXABPeer):
+    """PyXAB's HCT. `c` scales the confidence bonus, and rewards within a node of depth h differ by nu rho^h."""
+
+    def __init__(self, *, nu: float = 0.5, rho: float = 0.5, c: float = 0.05, **options: Any) -> None:
+        super().__init__({"nu": nu, "rho": rho, "c": c}, **options)
+
+
+class OptunaTPE(Peer):
+    """Optuna's TPE with its defaults, one trial a round. It only ranks its trials, so it needs no pilot."""
+
+    def __init__(self) -> None:
+        super().__init__(pilot=0)
+
+    def start(self) -> None:
+        super().start()
+        optuna = import_extra("optuna", "peers")
+        optuna.logging.set_verbosity(optuna.logging.WARNING)
+        self._study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=self.seed()))
+
+    def ask(self) -> Parameter:
+        self._trial = self._study.ask()
+        return [self._trial.suggest_float(f"rho{axis}", *side) for axis, side in enumerate(sides(self.problem.domain))]
+
+    def tell(self, reward: float) -> None:
+        self._study.tell(self._trial, reward)

@@ -1,0 +1,101 @@
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from ddgym.agents import contextual, regression
+from ddgym.agents.gaussian_process import Net
+
+import ddgym
+from ddgym import Feedback, Piecewise, Problem
+from ddgym.feedback import MODES
+
+from ..toys import Functions, Target
+
+
+class Prices(Functions):
+    """Curved pieces. The features are the buyer's value, in odd units, then noise, then a constant."""
+
+    feature_names = ("value", "noise", "constant")
+
+    def features(self, instance):
+        return np.array([100 + instance.edges[1] / 1000, np.sin(1e6 * instance.edges[1]), 0.1])
+
+
+class SeenTarget(Target):
+    feature_names = ("x", "y")
+
+    def features(self, instance):
+        return np.array(instance)
+
+
+def price(rng):
+    return Piecewise([0, rng.choice([0.4, 0.9]) + rng.uniform(0, 0.05), 1], [[0, 1], [0, 0]])
+
+
+def ready(size=1):
+    agent = ddgym.make_agent("contextual")
+    agent.reset(Problem((0, 1), feedback="bandit", context_size=size), seed=0)
+    return agent
+
+
+def drive(agent, contexts, best):
+    played = []
+    for context in contexts:
+        played.append(agent.act(np.array([7.0, 7.0, context])))
+        agent.update(Feedback(played[-1], -abs(played[-1] - best(context))))
+    return np.array(played)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_beats_the_best_fixed_parameter_on_random_regimes(mode):
+    env = gym.make("DDShiftingKnapsack-v0", schedule="random", context=True, feedback=mode, horizon=1000)
+    result = ddgym.run(env, "contextual")
+    assert result.regret[-1] < -0.05 * result.rewards.sum()
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_curved_pieces_and_awkward_features(mode):
+    env = ddgym.make_env(Prices(), price, context=True, feedback=mode, horizon=800)
+    assert ddgym.run(env, "contextual").regret[-1] < -40
+
+
+@pytest.mark.parametrize("mode", ["bandit", "full"])
+def test_two_parameters(mode):
+    env = ddgym.make_env(SeenTarget(), [(0.25, 0.5), (0.75, 1.5)], context=True, feedback=mode, horizon=300)
+    assert ddgym.run(env, "contextual").rewards[-100:].mean() > 0.8  # No fixed point earns more than a half.
+
+
+def test_learns_a_rule_that_is_not_monotone_in_the_feature():
+    contexts = np.random.default_rng(0).uniform(-1, 1, 1500)
+    played = drive(ready(), contexts, np.square)
+    assert np.abs(played - contexts**2)[-300:].mean() < 0.1
+
+
+def test_forgets_what_has_left_its_memory(monkeypatch):
+    monkeypatch.setattr(contextual, "MEMORY", 100)
+    agent = ready()
+    drive(agent, np.zeros(300), lambda _: 0.2)
+    drive(agent, np.zeros(300), lambda _: 0.8)
+    assert agent.recommend() == pytest.approx(0.8, abs=0.1)
+
+
+@pytest.mark.parametrize("observation", [np.array([0, 0, np.nan]), np.empty(0)])
+def test_a_bad_context_is_refused_and_changes_nothing(observation):
+    agent, contexts = ready(), np.random.default_rng(0).random(30)
+    drive(agent, contexts, np.square)
+    twin = pickle.loads(pickle.dumps(agent))
+    with pytest.raises(ValueError, match="must end with 1 finite features"):
+        agent.act(observation)
+    assert drive(agent, contexts, np.square).tolist() == drive(twin, contexts, np.square).tolist()
+
+
+def test_the_posterior_mean_is_that_of_the_full_design_matrix():
+    rng, shapes = np.random.default_rng(0), regression.smooth_shapes(Net((0.0, 1.0)))
+    rows, points, rewards = rng.normal(size=(40, 3)), rng.integers(64, size=40), rng.normal(size=40)
+    weights = np.eye(64)[points]
+    mean, _ = regression.posterior(rows, weights, weights * rewards[:, None], shapes, rng)
+    residuals = rewards - rewards.mean() - rows @ regression.ridge(rows, rewards - rewards.mean())
+    design = np.array([np.kron(shapes[point], row) for point, row in zip(points, rows, strict=True)])
+    expected = regression.ridge(design, residuals / np.sqrt(np.mean(residuals**2)))
+    np.testing.assert_allclose(mean, shapes @ expected.reshape(-1, 3), atol=1e-9)

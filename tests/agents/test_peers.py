@@ -1,0 +1,40 @@
+"""The adapters and the training script under experiments/."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ddgym
+from ddgym.registry import load_object
+
+from ..toys import Functions, Target, bump, target
+
+EXPERIMENTS = Path(__file__).parents[2] / "experiments"
+PEERS = {"RiverUCB": "river", "RiverExp3": "river", "Zooming": "PyXAB", "HCT": "PyXAB", "OptunaTPE": "optuna"}
+
+
+@pytest.fixture(params=PEERS)
+def peer(request):
+    pytest.importorskip(PEERS[request.param])
+    return ddgym.make_agent(f"{EXPERIMENTS / 'peers.py'}:{request.param}")
+
+
+def test_learns_whatever_the_units_of_the_rewards(peer):
+    horizon = 1000 if peer.pilot else 80  # TPE is slow, and learns fast.
+    env = ddgym.make_env(Functions(), lambda rng: bump(rng) * 1000, feedback="bandit", horizon=horizon)
+    assert ddgym.run(env, peer).regret[-1] < 0.75 * ddgym.run(env, "uniform").regret[-1]
+
+
+def test_a_seed_repeats_with_two_parameters(peer):
+    env = ddgym.make_env(Target(), target, feedback="bandit", horizon=45, track_regret=False)
+    np.testing.assert_array_equal(ddgym.run(env, peer).actions, ddgym.run(env, peer).actions)
+
+
+@pytest.mark.filterwarnings("error::UserWarning:stable_baselines3.common.env_checker")
+def test_ppo_passes_the_checker_trains_and_is_evaluated():
+    pytest.importorskip("stable_baselines3")
+    train, make = (load_object(f"{EXPERIMENTS / 'train_rl.py'}:{name}") for name in ("train", "contextual_env"))
+    untrained, trained = (ddgym.PolicyAgent(train(steps), rescale=True) for steps in (0, 2048))
+    env = make(horizon=200)
+    assert ddgym.run(env, trained).regret[-1] < ddgym.run(env, untrained).regret[-1]

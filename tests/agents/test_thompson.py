@@ -1,0 +1,62 @@
+import pickle
+
+import numpy as np
+import pytest
+from ddgym.agents.gaussian_process import Net
+
+import ddgym
+from ddgym import Feedback, Problem
+
+
+def play(utility, rounds, domain=(0, 1), agent=None):
+    if agent is None:
+        agent = ddgym.make_agent("thompson")
+        agent.reset(Problem(domain, rounds, "bandit"), seed=0)
+    played = []
+    for _ in range(rounds):
+        played.append(agent.act())
+        agent.update(Feedback(played[-1], utility(played[-1])))
+    return agent, np.array(played)
+
+
+def test_finds_a_peak_lower_than_the_noise():
+    rng = np.random.default_rng(0)
+    runs = [play(lambda rho: -((rho - 12) ** 2) / 20 + rng.normal(), 3000, domain=(10, 16)) for _ in range(5)]
+    assert np.median([agent.recommend() for agent, _ in runs]) == pytest.approx(12, abs=0.5)
+    assert np.mean([(played - 12) ** 2 for _, played in runs]) < 4 / 3  # Uniform play has 4.
+
+
+def test_prefers_a_narrow_peak_to_a_wide_lower_one():
+    rng = np.random.default_rng(0)
+    agent, _ = play(lambda rho: (abs(rho - 0.13) < 0.03) + 0.5 * (rho > 0.5) + rng.normal(0, 0.1), 1000)
+    assert agent.recommend() == pytest.approx(0.13, abs=0.03)
+
+
+def test_plays_up_to_a_cliff_when_there_is_no_noise():
+    agent, played = play(lambda rho: rho * (rho < 0.7), 1000)
+    assert 0.66 < agent.recommend() < 0.7
+    assert np.mean(played[500:] < 0.7) > 0.95
+
+
+def test_learns_from_parameters_that_it_did_not_choose():
+    agent = ddgym.make_agent("thompson")
+    agent.reset(Problem([(0, 1), (-5, 5)], feedback="bandit"), seed=0)
+    for x, y in np.random.default_rng(0).uniform((0, -5), (1, 5), (200, 2)):
+        agent.update(Feedback([x, y], -((x - 0.3) ** 2) - (y - 2) ** 2 / 100))
+    assert agent.recommend() == (pytest.approx(0.3, abs=0.1), pytest.approx(2, abs=1))
+
+
+def test_a_long_run_neither_grows_the_state_nor_spoils_it():
+    noise = iter(np.random.default_rng(0).normal(size=100_000).tolist())
+    agent, _ = play(lambda rho: next(noise) - abs(rho - 0.3), 1000)
+    early = len(pickle.dumps(agent))
+    play(lambda rho: next(noise) - abs(rho - 0.3), 99_000, agent=agent)
+    assert len(pickle.dumps(agent)) < 1.01 * early
+    assert agent.recommend() == pytest.approx(0.3, abs=0.05)
+
+
+@pytest.mark.parametrize("domain", [(0.0, 3.0), ((0.0, 1.0), (0.0, 1000.0))])
+def test_each_point_of_the_net_is_its_own_nearest(domain):
+    net = Net(domain)
+    assert [net.nearest(point * (1 + 1e-9)) for point in net.points] == list(range(len(net)))
+    assert len(set(net.spread(32))) == 32
