@@ -67,7 +67,7 @@ class ClusteringEnv(AlgorithmEnv):
         for_data = {"subsample": subsample, "label_column": label_column, "drop_missing": drop_missing, "k": k}
         if instances is not None:
             self.refuse_unused("with instances=", distribution=distribution, **planting)
-            stream = _users_stream(self, instances, n_points, n_classes, options, for_data)
+            stream = users_stream(self, instances, n_points, n_classes, options, for_data)
         else:
             self.refuse_unused("without instances=", **for_data)
             if one_of("distribution", distribution, DISTRIBUTIONS) == "planted":
@@ -147,16 +147,17 @@ class MetricLinkageEnv(AlgorithmEnv):
         for_data = {"subsample": subsample, "label_column": label_column, "drop_missing": drop_missing, "k": k}
         if instances is not None:
             self.refuse_unused("with instances=", separation=separation, smoothness=smoothness)
-            stream = _users_stream(self, instances, n_points, n_classes, options, for_data)
+            stream = users_stream(self, instances, n_points, n_classes, options, for_data)
         else:
             self.refuse_unused("without instances=", metrics=metrics, **for_data)
             stream = PlantedViews(n_points, n_classes, separation, smoothness)
         super().__init__(family, stream, **options)
 
 
-def _users_stream(
+def users_stream(
     env: AlgorithmEnv, instances: Any, n_points: int, n_classes: int, options: dict[str, Any], for_data: dict[str, Any]
 ) -> Any:
+    """The stream for `instances=`, after refusing the options that it leaves idle."""
     order = options.get("order", "shuffle")
     stream = data_stream(instances, n_points=n_points, n_classes=n_classes, order=order, **for_data)
     if stream is instances:

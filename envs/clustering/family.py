@@ -94,7 +94,7 @@ class Linkage(Family[ClusteringInstance]):
         if self.pruning == "best" and (count := max(instance.k, instance.n_classes)) > MAX_MATCHED:
             raise ValueError(
                 f"{count} classes or clusters are over the limit of {MAX_MATCHED} for the best pruning by Hamming "
-                'error; use pruning="undo", the objective "k-means" or "k-median", or subsample=True with fewer n_classes'
+                'error; use pruning="undo", objective="k-means" or "k-median", or subsample=True with fewer n_classes'
             )
 
     def _runs(self, instance: ClusteringInstance, axis: int = 0) -> Runs:
