@@ -19,6 +19,7 @@ class Problem:
 
     `radius` (w) and `cells` (M, the most cells of one instance) are the theorems' constants. They and
     `utility_range` are None where unknown. The last `context_size` entries of an observation are the context.
+    `approximation` says in what way dual functions and cells are approximate, and is None if they are exact.
     """
 
     domain: Domain
@@ -28,6 +29,7 @@ class Problem:
     radius: float | None = None
     cells: float | None = None
     context_size: int = 0
+    approximation: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "domain", as_domain(self.domain))

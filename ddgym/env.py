@@ -82,6 +82,7 @@ class AlgorithmEnv(gym.Env[Floats, Any]):
                 radius=1 / (math.sqrt(horizon) * self.bounds.density) if self.bounds.density else None,
                 cells=self.bounds.cells,
                 context_size=len(family.feature_names) if context else 0,
+                approximation=self.family.approximation,
             )
         )
         self.episode: Episode | None = None
@@ -125,7 +126,7 @@ class AlgorithmEnv(gym.Env[Floats, Any]):
         current = episode.round(self._played)
         function = current.function if problem.feedback == "full" else None
         feedback = self.family.feedback(current.instance, rho, problem.feedback, function)
-        best_total = episode.best_total(current)
+        best_total = episode.best_total(self._played)
         self._played += 1
         self._earned += feedback.utility
         self._last = current, feedback
@@ -134,6 +135,8 @@ class AlgorithmEnv(gym.Env[Floats, Any]):
             info["regret"] = best_total - self._earned
             if problem.dimension > 1:
                 info["regret_is_lower_bound"] = True
+            if problem.approximation:
+                info["regret_is_approximate"] = True
         return self.observation(), feedback.utility, False, self._played == problem.horizon, info
 
     def observation(self) -> Floats:

@@ -9,7 +9,7 @@ from ddgym.comparator import BoxComparator, IntervalComparator
 from ddgym.domain import Floats
 from ddgym.family import Family
 from ddgym.piecewise import Piecewise
-from ddgym.stream import Stream
+from ddgym.stream import Replay, Stream
 from ddgym.surface import Surface
 
 
@@ -19,7 +19,6 @@ class Round:
     def __init__(self, family: Family[Any], instance: Any) -> None:
         self.family = family
         self.instance = instance
-        self.best_total: float | None = None
         self._function: Piecewise | Surface | None = None
 
     @property
@@ -48,16 +47,26 @@ class Episode:
             self.comparator = IntervalComparator(family.domain) if one else BoxComparator(family, horizon)
         self._rng = rng
         self._recent: dict[int, Round] = {}
+        self._replayed: dict[int, Round] = {}
+        self._compared = 0
+        self._best_total: float | None = None
 
     def round(self, index: int) -> Round:
         """Round `index`, counted from 0: one of the last two drawn, or the next."""
         if index not in self._recent:
-            self._recent[index] = Round(self.family, self.stream.draw(self._rng))
+            self._recent[index] = self._draw()
             self._recent.pop(index - 2, None)
         return self._recent[index]
 
-    def best_total(self, current: Round) -> float | None:
-        """The comparator's total up to and including `current`; None if regret is not tracked."""
-        if current.best_total is None and self.comparator is not None:
-            current.best_total = self.comparator.add(current.instance, current.function)
-        return current.best_total
+    def _draw(self) -> Round:
+        fresh = Round(self.family, self.stream.draw(self._rng))
+        # An instance that comes again brings its dual function along.
+        return self._replayed.setdefault(self.stream.position, fresh) if type(self.stream) is Replay else fresh
+
+    def best_total(self, index: int) -> float | None:
+        """The comparator's total up to and including round `index`; None if regret is not tracked."""
+        if index == self._compared and self.comparator is not None:
+            current = self.round(index)
+            self._best_total = self.comparator.add(current.instance, current.function)
+            self._compared += 1
+        return self._best_total

@@ -54,6 +54,11 @@ class Family(ABC, Generic[Instance]):
         """The modes that this family can give."""
         return MODES if self.dimension == 1 else ("bandit", "full")
 
+    @property
+    def approximation(self) -> str | None:
+        """In what way the dual functions are approximate; None if they are exact."""
+        return None
+
     @abstractmethod
     def solve(self, instance: Instance, rho: Parameter) -> Any:
         """The algorithm's output."""

@@ -64,6 +64,7 @@ class OnlineTuner:
         seed = secrets.randbits(53) if seed is None else whole_number("seed", seed, low=0)
         self._agent.reset(self.problem, seed)
         problem = _through_json(dataclasses.asdict(self.problem))
+        del problem["approximation"]  # Only envs set it.
         self._header = {"agent": agent, "options": options, "problem": problem, "seed": seed}
         self._calls: list[str] = []  # As lines of JSON, so that a save only joins them.
         #: The parameter of the last `act`, until `update` is told how it did.

@@ -87,6 +87,6 @@ class Result:
         return self.hindsight
 
     def __repr__(self) -> str:
-        relation = ">=" if self.regret_is_lower_bound else "="
+        relation = "~" if self.problem.approximation else ">=" if self.regret_is_lower_bound else "="
         regret = f", regret{relation}{self.regret[-1]:.6g}" if self.hindsight else ""
         return f"Result(rounds={len(self.rewards)}, mean_reward={self.rewards.mean():.6g}{regret})"

@@ -64,7 +64,8 @@ def run_together(
         if not players:
             break
         start = perf_counter()
-        episode.best_total(episode.round(done))
+        episode.round(done)  # Drawn here, so that the time is shared.
+        episode.best_total(done)
         shared_seconds += perf_counter() - start
         for index, player in list(players.items()):
             attempt(index, player.play)

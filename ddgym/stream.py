@@ -22,6 +22,11 @@ class Stream(ABC, Generic[Instance]):
     #: On a stream that changes in stretches: how many, which is what shifting regret is reported against.
     segments: int | None = None
 
+    @property
+    def is_independent(self) -> bool:
+        """Whether draws are independent and alike, as offline guarantees need; by default, if there is no `reset`."""
+        return type(self).reset is Stream.reset
+
     def started(self, rng: np.random.Generator, horizon: int) -> Self:
         """A copy at the start of an episode, so that envs can share one stream object."""
         stream = copy.copy(self)
@@ -48,6 +53,7 @@ class Replay(Stream[Instance]):
             raise ValueError("there are no instances to replay")
         self.instances = instances
         self.order = one_of("order", order, ORDERS)
+        self.position = -1  # In `instances`, of the last one drawn.
         self._left: list[int] = []
 
     def reset(self, rng: np.random.Generator, horizon: int) -> None:
@@ -57,7 +63,8 @@ class Replay(Stream[Instance]):
         if not self._left:
             count = len(self.instances)
             self._left = rng.permutation(count).tolist() if self.order == "shuffle" else list(reversed(range(count)))
-        return self.instances[self._left.pop()]
+        self.position = self._left.pop()
+        return self.instances[self.position]
 
     def bounds(self, family: Family[Instance]) -> Bounds:
         return Bounds.union(family.bounds(instance) for instance in self.instances)
@@ -71,6 +78,28 @@ class Sampled(Stream[Instance]):
 
     def draw(self, rng: np.random.Generator) -> Instance:
         return self.sample(rng)
+
+
+class Randomised(Stream[Instance]):
+    """The instances of `source`, each given an algorithm's random bits by `add_bits(instance, rng)`."""
+
+    def __init__(self, source: Stream[Instance], add_bits: Callable[[Instance, np.random.Generator], Instance]) -> None:
+        self.source = source
+        self.add_bits = add_bits
+
+    @property
+    def is_independent(self) -> bool:
+        return self.source.is_independent
+
+    def reset(self, rng: np.random.Generator, horizon: int) -> None:
+        self.source = self.source.started(rng, horizon)
+        self.segments = self.source.segments
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        return self.add_bits(self.source.draw(rng), rng)
+
+    def bounds(self, family: Family[Instance]) -> Bounds:
+        return self.source.bounds(family)
 
 
 def as_stream(instances: Any, read: Callable[[Path], list[Any]], order: str = "shuffle") -> Stream[Any]:

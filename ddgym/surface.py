@@ -11,6 +11,8 @@ from ddgym.domain import Floats, as_parameter, corners
 if TYPE_CHECKING:
     from ddgym.family import Family
 
+_KEPT_BATCHES = 4
+
 
 class Surface:
     """The utility on one instance as a function of d > 1 parameters: each evaluation runs the algorithm."""
@@ -31,9 +33,12 @@ class Surface:
         if batch.shape[1:] != low.shape or not ((batch >= low) & (batch <= high)).all():
             raise ValueError(f"points must be rows of {len(low)} numbers inside the domain {family.domain}")
         key = batch.tobytes()
-        if key not in self._batches:
-            self._batches[key] = family.utilities(self._instance, batch)
-        return self._batches[key].copy()
+        if key in self._batches:
+            return self._batches[key].copy()
+        utilities = family.utilities(self._instance, batch)
+        if len(self._batches) < _KEPT_BATCHES:
+            self._batches[key] = utilities.copy()
+        return utilities
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Surface):

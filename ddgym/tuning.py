@@ -78,7 +78,7 @@ def tune(
     stream = as_stream(instances, family.read)
     given = _given_bounds(family, stream, utility_range, pieces)
     sample = draw_sample(stream, size, rng)
-    approximation = family.approximation if isinstance(family, FunctionFamily) else None
+    approximation = family.approximation
     if family.dimension > 1:
         return _tune_box(family, sample, approximation)
     duals = [family.dual(instance) for instance in sample]
@@ -108,7 +108,7 @@ def draw_sample(stream: Stream[Any], size: int | None, rng: np.random.Generator)
 
 def has_memory(stream: Stream[Any]) -> bool:
     """Whether a draw can depend on the earlier ones, as in a shifting or an adversarial stream."""
-    return not isinstance(stream, Replay) and type(stream).reset is not Stream.reset
+    return not isinstance(stream, Replay) and not stream.is_independent
 
 
 def utilities_at(family: Family[Any], instances: list[Any], rho: Parameter) -> Floats:

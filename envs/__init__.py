@@ -6,7 +6,14 @@ __getattr__, __all__ = lazy_names(
     __name__,
     {
         ".knapsack": ("GreedyKnapsack", "KnapsackInstance", "read_knapsack"),
-        ".clustering": ("ClusteringInstance", "MetricLinkage", "PowerLinkage", "SingleCompleteLinkage", "read_points"),
+        ".clustering": (
+            "ClusteringInstance",
+            "MetricLinkage",
+            "PowerLinkage",
+            "SingleCompleteLinkage",
+            "TwoMetricInstance",
+            "read_points",
+        ),
         ".clustering.lloyds": ("AlphaLloyds",),
         ".mwis": ("GraphInstance", "GreedyMWIS", "read_graph"),
         ".maxcut": ("QuadraticInstance", "SLinearRounding", "read_maxcut"),

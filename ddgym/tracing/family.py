@@ -82,7 +82,6 @@ class FunctionFamily(Family[Any]):
 
     @property
     def approximation(self) -> str | None:
-        """In what way the dual functions are approximate; None if they are exact."""
         if self.resolution is None:
             return None
         step = max(self._widths) / self._grid

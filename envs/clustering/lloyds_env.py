@@ -8,11 +8,11 @@ from ddgym.bounds import Bounds
 from ddgym.checks import real_number, whole_number
 from ddgym.env import AlgorithmEnv
 from ddgym.family import Family
-from ddgym.stream import Stream, as_stream
+from ddgym.stream import Randomised, Stream, as_stream
 
+from .env import users_stream
 from .instance import MAX_POINTS, ClusteringInstance
 from .lloyds import MAX_CENTRES, AlphaLloyds, SeededInstance, check_instance
-from .streams import Subsamples, data_stream
 
 
 class GaussianGrid(Stream[ClusteringInstance]):
@@ -37,25 +37,12 @@ class GaussianGrid(Stream[ClusteringInstance]):
         return Bounds((0.0, 1.0) if is_bounded else None, size=self.n_points)
 
 
-class FreshDraws(Stream[ClusteringInstance]):
-    """The instances of another stream, each with new draws unless it has its own."""
-
-    def __init__(self, source: Stream[ClusteringInstance]) -> None:
-        self.source = source
-        self.segments = source.segments
-
-    def reset(self, rng: np.random.Generator, horizon: int) -> None:
-        self.source = self.source.started(rng, horizon)
-
-    def draw(self, rng: np.random.Generator) -> ClusteringInstance:
-        instance = check_instance(self.source.draw(rng))
-        if isinstance(instance, SeededInstance):
-            return instance
-        distances = instance.distances if instance.points is None else None
-        return SeededInstance(instance.points, distances, instance.labels, instance.k, rng.random(instance.k))
-
-    def bounds(self, family: Family[ClusteringInstance]) -> Bounds:
-        return self.source.bounds(family)
+def with_fresh_draws(instance: ClusteringInstance, rng: np.random.Generator) -> ClusteringInstance:
+    """The instance with new draws, unless it has its own."""
+    if isinstance(check_instance(instance), SeededInstance):
+        return instance
+    distances = instance.distances if instance.points is None else None
+    return SeededInstance(instance.points, distances, instance.labels, instance.k, rng.random(instance.k))
 
 
 class LloydsEnv(AlgorithmEnv):
@@ -104,22 +91,11 @@ class LloydsEnv(AlgorithmEnv):
         **options: Any,
     ) -> None:
         family, order = AlphaLloyds(steps=steps, objective=objective), options.get("order", "shuffle")
-        for_data: dict[str, Any] = {
-            "subsample": subsample,
-            "label_column": label_column,
-            "drop_missing": drop_missing,
-            "k": k,
-        }
+        for_data = {"subsample": subsample, "label_column": label_column, "drop_missing": drop_missing, "k": k}
         if instances is None:
             self.refuse_unused("without instances=", **for_data)
             source = GaussianGrid(n_points, n_classes, grid_side, stride)
         else:
             self.refuse_unused("with instances=", grid_side=grid_side, stride=stride)
-            source = data_stream(instances, n_points=n_points, n_classes=n_classes, order=order, **for_data)
-            if source is instances:
-                self.refuse_unused("with a stream or a function as instances=", **for_data)
-            if source is instances or not isinstance(source, Subsamples):
-                self.refuse_unused(
-                    "unless instances are sub-sampled (subsample=True)", n_points=n_points, n_classes=n_classes
-                )
-        super().__init__(family, FreshDraws(as_stream(source, family.read, order)), **options)
+            source = users_stream(self, instances, n_points, n_classes, options, for_data)
+        super().__init__(family, Randomised(as_stream(source, family.read, order), with_fresh_draws), **options)

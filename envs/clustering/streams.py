@@ -16,7 +16,7 @@ from .instance import MAX_POINTS, ClusteringInstance, Ints
 from .reader import file_pair, read_points
 
 
-class Subsamples(Replay[ClusteringInstance]):
+class Subsamples(Stream[ClusteringInstance]):
     """Each round, up to `n_classes` random classes of a data set, and up to `n_points` random points of those.
 
     The classes get equal shares, as far as their sizes allow. Several data sets take turns, by `order`.
@@ -25,7 +25,7 @@ class Subsamples(Replay[ClusteringInstance]):
     def __init__(
         self, data_sets: Sequence[ClusteringInstance], n_points: int = 40, n_classes: int = 4, order: str = "shuffle"
     ) -> None:
-        super().__init__(data_sets, order)
+        self.data_sets = Replay(data_sets, order)
         self.n_classes = whole_number("n_classes", n_classes)
         self.n_points = whole_number("n_points", n_points, high=MAX_POINTS)
         for data in data_sets:
@@ -33,12 +33,19 @@ class Subsamples(Replay[ClusteringInstance]):
             if self.n_points < clusters:
                 raise ValueError(f"n_points = {n_points} is too few for {clusters} clusters")
 
+    @property
+    def is_independent(self) -> bool:
+        return len(self.data_sets.instances) == 1
+
+    def reset(self, rng: np.random.Generator, horizon: int) -> None:
+        self.data_sets = self.data_sets.started(rng, horizon)
+
     def draw(self, rng: np.random.Generator) -> ClusteringInstance:
-        return self._sample(super().draw(rng), rng)
+        return self._sample(self.data_sets.draw(rng), rng)
 
     def bounds(self, family: Family[ClusteringInstance]) -> Bounds:
         rng, examples = np.random.default_rng(0), []
-        for data in self.instances:
+        for data in self.data_sets.instances:
             sample = self._sample(data, rng)  # A real one, so that a family can refuse it now.
             n_points = min(self.n_points, data.n_points)
             examples += [sample, widest_instance(n_points, sample.n_classes, sample.k, data.diameter_bound)]

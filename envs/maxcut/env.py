@@ -3,10 +3,10 @@
 from typing import Any
 
 from ddgym.env import AlgorithmEnv
-from ddgym.stream import as_stream
+from ddgym.stream import Randomised, as_stream
 
 from .family import SLinearRounding
-from .streams import FreshBits, PlantedGroups
+from .streams import PlantedGroups, with_fresh_bits
 
 
 class MaxCutEnv(AlgorithmEnv):
@@ -52,4 +52,4 @@ class MaxCutEnv(AlgorithmEnv):
                 "with instances=", n_vertices=n_vertices, n_groups=n_groups, p_within=p_within, p_between=p_between
             )
         programs = as_stream(instances, family.read, options.get("order", "shuffle"))
-        super().__init__(family, FreshBits(programs), **options)
+        super().__init__(family, Randomised(programs, with_fresh_bits), **options)

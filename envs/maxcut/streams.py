@@ -36,19 +36,7 @@ class PlantedGroups(Stream[QuadraticInstance]):
         return rounding_bounds(self.n_vertices, (0.0, self.n_vertices**2 / 4))
 
 
-class FreshBits(Stream[QuadraticInstance]):
-    """The programs of another stream, each with new random bits unless it has a seed of its own."""
-
-    def __init__(self, programs: Stream[QuadraticInstance]) -> None:
-        self.programs = programs
-        self.segments = programs.segments
-
-    def reset(self, rng: np.random.Generator, horizon: int) -> None:
-        self.programs = self.programs.started(rng, horizon)
-
-    def draw(self, rng: np.random.Generator) -> QuadraticInstance:
-        program = as_program(self.programs.draw(rng))
-        return program.with_seed(int(rng.integers(2**63))) if program.seed is None else program
-
-    def bounds(self, family: Family[QuadraticInstance]) -> Bounds:
-        return self.programs.bounds(family)
+def with_fresh_bits(instance: QuadraticInstance, rng: np.random.Generator) -> QuadraticInstance:
+    """The program with new random bits, unless it has a seed of its own."""
+    program = as_program(instance)
+    return program.with_seed(int(rng.integers(2**63))) if program.seed is None else program

@@ -1,4 +1,4 @@
-"""Alignment: what duals, cells and sections cost in plain runs, regrets, and the gain from a second parameter.
+"""Alignment: regrets on the default streams, and the gain from a second parameter.
 
 python experiments/benchmarks/alignment.py
 """
@@ -9,11 +9,11 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from ddgym.envs import AffineAlignment, AlignmentInstance, GlobalAlignment
-from timing import cpu_seconds, peak_megabytes, print_table
+from timing import print_table
 
 import ddgym
 from ddgym.domain import sobol_net
+from ddgym.envs import AffineAlignment, AlignmentInstance, GlobalAlignment
 from ddgym.history import History
 from ddgym.runner import run_together
 
@@ -25,19 +25,6 @@ NET = sobol_net(AFFINE.domain)
 def sample(count: int, **options: Any) -> list[AlignmentInstance]:
     stream, rng = gym.make("DDAlignment-v0", **options).unwrapped.stream, np.random.default_rng(0)
     return [stream.draw(rng) for _ in range(count)]
-
-
-def costs(length: int, count: int) -> list[object]:
-    instances = sample(count, length=length)
-
-    def seconds(work: Any, *arguments: Any) -> float:
-        return cpu_seconds(lambda: [work(instance, *arguments) for instance in instances], repeats=1) / count
-
-    plain = seconds(LINEAR.utility, 7.3)
-    others = seconds(LINEAR.cell, 7.3), seconds(LINEAR.dual), seconds(AFFINE.section, (12, 1), 0)
-    ratios = [f"{other / plain:.1f}" for other in (*others, seconds(AFFINE.utilities, NET))]
-    pieces = np.mean([len(LINEAR.dual(instance)) for instance in instances])
-    return [length, f"{pieces:.1f}", f"{1e3 * plain:.2f}", *ratios, f"{peak_megabytes():.0f}"]
 
 
 def regrets() -> Iterator[list[object]]:
@@ -69,9 +56,6 @@ def tuned() -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
-    in_runs = [f"{name} in plain runs" for name in ("cell", "dual", "section", "256-point net")]
-    print_table(["length", "pieces", "plain run, ms", *in_runs, "peak MB"], (costs(100, 100), costs(1000, 2)))
-    print()
     print_table(["env", "agent", "regret", "mean reward", "best parameter", "CPU s, all agents"], regrets())
     print()
     print_table(["tuned", "opening", "extension", "held-out share"], tuned())

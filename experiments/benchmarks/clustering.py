@@ -1,4 +1,4 @@
-"""The cost of linkage clustering's exact duals, in calls of SciPy's complete linkage, and at ten times the size.
+"""The cost of linkage clustering's exact duals, in calls of SciPy's complete linkage.
 
 With `--quality FIGURE.png`: what the parameters are worth on each stream instead, as tables and a figure.
 """
@@ -9,14 +9,13 @@ from functools import partial
 
 import gymnasium as gym
 import numpy as np
-from ddgym.envs import ClusteringInstance, SingleCompleteLinkage
 from matplotlib.axes import Axes
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import pdist
-from timing import cpu_seconds, peak_megabytes, print_table
+from timing import cpu_seconds, print_table
 
 from ddgym import Family
-from ddgym.domain import sobol_net
+from ddgym.envs import ClusteringInstance, SingleCompleteLinkage
 from ddgym.history import History
 from ddgym.plots.style import new_figure
 
@@ -49,26 +48,6 @@ def against_scipy() -> Iterator[tuple[object, ...]]:
         cells = np.mean([count_cells(family, instance) for instance in instances])
         pieces = np.mean([len(family.dual(instance)) for instance in instances])
         yield n, k, f"{cells:.0f}", f"{pieces:.0f}", f"{np.mean(ratios):.0f}", f"{max(ratios):.0f}", target
-
-
-def at_scale() -> Iterator[tuple[object, ...]]:
-    sizes = {"DDClustering-v0": 40, "DDPowerLinkage-v0": 40, "DDMetricLinkage-v0": 32}
-    for scale in (1, 10):
-        for env_id, size in sizes.items():
-            env = gym.make(env_id, n_points=scale * size).unwrapped
-            family, instance = env.family, env.stream.draw(np.random.default_rng(0))
-            rho = np.mean(family.domain, axis=-1).tolist()
-            works = {"one run": partial(family.utility, instance, rho)}
-            if family.dimension == 1:
-                works["its cell"] = partial(family.cell, instance, rho)
-                works["dual"] = partial(family.dual, instance)
-            else:
-                works["256 runs"] = partial(family.utilities, instance, sobol_net(family.domain))
-                works["section along rho"] = partial(family.section, instance, rho, 0)
-                works["section along the mix"] = partial(family.section, instance, rho, 1)
-            for name, work in works.items():
-                seconds = cpu_seconds(work, repeats=3 if scale == 1 else 1)
-                yield env_id, scale * size, name, f"{1e3 * seconds:.2f}", f"{peak_megabytes():.0f}"
 
 
 def sample(env_id: str, count: int, **options: object) -> tuple[Family, list[ClusteringInstance]]:
@@ -121,8 +100,6 @@ def show_quality(path: str) -> None:
 def show_speed() -> None:
     print(f"The single-to-complete dual, with the best pruning, on {INSTANCES} instances of overlapping Gaussians:\n")
     print_table(("points", "k", "cells", "pieces", "SciPy calls, mean", "most", "target"), against_scipy())
-    print("\nThe default streams, and ten times their size:\n")
-    print_table(("env", "points", "work", "ms", "peak MB so far"), at_scale())
 
 
 if __name__ == "__main__":

@@ -106,3 +106,19 @@ def test_text_shows_the_function_the_action_and_the_cell():
     assert top.endswith("3 |" + " " * 30 + "█" * 30)
     assert axis.endswith("+" + "-" * 30 + "=" * 15 + "^" + "=" * 14)
     assert "cell [0.5, 1)" in scale
+
+
+def test_a_replayed_instance_pays_for_its_dual_once(monkeypatch):
+    calls = []
+    monkeypatch.setattr(Functions, "dual", lambda self, instance: calls.append(instance) or instance)
+    env = started([Piecewise([0, 0.5, 1], [1, 0]), Piecewise([0, 0.5, 1], [0, 2])], order="file")
+    assert [env.step(0.1)[4]["regret"] for _ in range(6)] == [0, 1, 0, 2, 1, 3]
+    assert len(calls) == 2
+
+
+def test_regret_from_bisection_is_marked_approximate():
+    for method in ("trace", "bisect"):
+        env = ddgym.make_env(ddgym.trace(lambda x, rho: float(rho < x), (0, 1), method=method), [0.3], horizon=1)
+        env.reset(seed=0)
+        assert ("regret_is_approximate" in env.step(0.5)[4]) == (method == "bisect")
+        assert (ddgym.run(env, "fixed").problem.approximation is not None) == (method == "bisect")

@@ -114,7 +114,7 @@ def test_bad_options_are_refused(options, cause):
 
 def test_tuning_on_plain_instances_beats_every_point_of_a_grid():
     env, rng = gym.make("DDMaxCut-v0", n_vertices=12).unwrapped, np.random.default_rng(0)
-    graphs = [env.stream.programs.draw(rng) for _ in range(8)]
+    graphs = [env.stream.source.draw(rng) for _ in range(8)]
     best = ddgym.tune(env.family, graphs)
     means = [
         np.mean([env.family.utility(graph, rho) for graph in graphs]) for rho in (best.parameter, *np.linspace(0, 3))
