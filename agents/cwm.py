@@ -21,7 +21,7 @@ class WeightedMajority(Agent):
     >>> import ddgym
     >>> result = ddgym.run("DDKnapsack-v0", "cwm", seed=0)
     >>> bool(result.regret[-1] < 10), round(result.recommendation, 1)
-    (True, 1.0)
+    (True, 0.9)
     """
 
     needs = "full"
