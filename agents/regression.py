@@ -37,7 +37,7 @@ def smooth_shapes(net: Net) -> Floats:
     return np.column_stack((AMPLITUDE * shapes[:, -count:] * np.sqrt(variances[-count:]), np.full(len(net), LEVEL)))
 
 
-def ridge(rows: Floats, targets: Floats) -> Floats:
+def ridge(rows: Floats, targets: Floats) -> np.ndarray:
     return np.linalg.solve(rows.T @ rows + np.eye(rows.shape[1]), rows.T @ targets)
 
 

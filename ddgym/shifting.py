@@ -18,7 +18,7 @@ import numpy as np
 from ddgym.checks import whole_number
 from ddgym.domain import Floats
 from ddgym.history import History, Integers
-from ddgym.jit import kernel
+from ddgym.jit import kernel, lean_kernel
 from ddgym.piecewise import evaluate_pieces
 
 MAX_WORK = 10**9  # Segments times pieces: some minutes.
@@ -138,7 +138,7 @@ def _flat_pass(
     return totals, leaders
 
 
-@kernel
+@lean_kernel
 def _apply(tree: Floats, node: int, shift: float, floor: float) -> None:
     tree[node, _HIGHEST] = max(tree[node, _HIGHEST] + shift, floor)
     tree[node, _SHIFT] += shift
@@ -181,7 +181,7 @@ def _curved_pass(
     return totals, leaders
 
 
-@kernel
+@lean_kernel
 def _raise_to(floor: float, rows: Floats, count: int, reciprocal: bool, raised: Floats) -> int:
     """Write max(function, floor) to `raised`, and return its number of pieces."""
     new, on_floor = 0, False
@@ -206,7 +206,7 @@ def _raise_to(floor: float, rows: Floats, count: int, reciprocal: bool, raised: 
     return new
 
 
-@kernel
+@lean_kernel
 def _write(rows: Floats, row: int, lo: float, c0: float, c1: float, c2: float) -> None:
     rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3] = lo, c0, c1, c2
 

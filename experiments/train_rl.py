@@ -1,6 +1,6 @@
 """Train Stable-Baselines3's PPO to choose rho from the context, then compare it on streams that it has not seen.
 
-    python experiments/train_rl.py [--steps 30000] [--seeds 5] [--horizon 10000]
+    python experiments/train_rl.py [--steps 30000] [--seeds 3] [--horizon 10000]
 
 It needs the "rl" extra.
 """
@@ -38,7 +38,7 @@ def train(steps: int) -> Any:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--steps", type=int, default=30_000, help="rounds of training")
-    parser.add_argument("--seeds", type=int, default=5, help="episodes of evaluation")
+    parser.add_argument("--seeds", type=int, default=3, help="episodes of evaluation")
     parser.add_argument("--horizon", type=int, default=10_000, help="rounds in each of them")
     arguments = parser.parse_args()
     agents = {

@@ -3,11 +3,11 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from ddgym.agents import contextual, regression
-from ddgym.agents.gaussian_process import Net
 
 import ddgym
 from ddgym import Feedback, Piecewise, Problem
+from ddgym.agents import contextual, regression
+from ddgym.agents.gaussian_process import Net
 from ddgym.feedback import MODES
 
 from ..toys import Functions, Target

@@ -2,10 +2,10 @@ import pickle
 
 import numpy as np
 import pytest
-from ddgym.agents.gaussian_process import Net
 
 import ddgym
 from ddgym import Feedback, Problem
+from ddgym.agents.gaussian_process import Net
 
 
 def play(utility, rounds, domain=(0, 1), agent=None):
