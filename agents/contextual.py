@@ -6,7 +6,7 @@ from ddgym.agent import Agent
 from ddgym.domain import Floats, Parameter
 from ddgym.feedback import Feedback, FullFeedback, SemiBanditFeedback, SurfaceFeedback
 
-from .gaussian_process import Net
+from .gaussian_process import Net, on_one_thread
 from .regression import Regressors, posterior, ridge, smooth_shapes
 
 MEMORY = 4096  # Rounds.
@@ -29,6 +29,7 @@ class Contextual(Agent):
 
     needs_context = True
 
+    @on_one_thread
     def start(self) -> None:
         self._net = net = Net(self.problem.domain)
         self._shapes = smooth_shapes(net)
@@ -84,6 +85,7 @@ class Contextual(Agent):
         (lo, hi), rho = feedback.cell, self._net.points[self._candidates, 0]
         return self._candidates[(lo <= rho) & (rho < hi)]
 
+    @on_one_thread
     def _fit(self, contexts: Floats, weights: Floats, utilities: Floats) -> None:
         self._regressors = Regressors(contexts, self.rng)
         rows = self._regressors(contexts)

@@ -1,12 +1,17 @@
 """What the two Bayesian learners share: a net of parameters, and a prior under which near ones earn alike."""
 
 import numpy as np
+import scipy.linalg  # noqa: F401 - loads SciPy's own BLAS, so that the controller finds it
 from scipy.spatial.distance import cdist
+from threadpoolctl import ThreadpoolController
 
 from ddgym.domain import Domain, Floats, Parameter, corners, grid_net, sides, sobol_net
 
 POINTS_ON_INTERVAL = 64
 POINTS_IN_BOX = 256
+
+# On matrices this small, BLAS threads gain nothing, stall on a busy machine, and make rounding depend on their number.
+on_one_thread = ThreadpoolController().wrap(limits=1, user_api="blas")
 
 
 class Net:

@@ -9,7 +9,7 @@ from ddgym.agent import Agent
 from ddgym.domain import Floats, Parameter
 from ddgym.feedback import Feedback
 
-from .gaussian_process import Net
+from .gaussian_process import Net, on_one_thread
 
 # Each prior's length scale, as a share of the domain, and its amplitude, in units of the rewards' spread.
 PRIORS = ((0.05, 1.0), (0.15, 0.5), (0.15, 2.0), (0.4, 0.5), (0.4, 1.5), (1.0, 1.0))
@@ -39,9 +39,9 @@ class Thompson(Agent):
     >>> env = gym.make("DDKnapsack-v0", feedback="bandit", horizon=2000)
     >>> bool(ddgym.run(env, "thompson", seed=0).regret[-1] < ddgym.run(env, "uniform", seed=0).regret[-1] / 3)
     True
-
     """
 
+    @on_one_thread
     def start(self) -> None:
         self._net = net = Net(self.problem.domain)
         nugget, level = _NUGGET * np.eye(len(net)), 1.0
@@ -63,6 +63,7 @@ class Thompson(Agent):
         self._means[point] += surprise / self._counts[point]
         self._squares[point] += surprise * (feedback.utility - self._means[point])
 
+    @on_one_thread
     def recommend(self) -> Parameter:
         """The best point of the posterior mean, under the prior with the most evidence."""
         if (data := self._standardised()) is None:
@@ -70,6 +71,7 @@ class Thompson(Agent):
         seen, means, _ = data
         return self._net.parameters[self._predict(max(self._fits(*data)), seen, means).argmax()]
 
+    @on_one_thread
     def _draw(self, count: int) -> list[int]:
         """The best points of `count` draws: each is a draw from the prior, corrected by what it gets wrong."""
         if (data := self._standardised()) is None:
