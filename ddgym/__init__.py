@@ -32,8 +32,10 @@ if TYPE_CHECKING:
 __getattr__, _ = lazy.lazy_names(
     __name__,
     {
+        ".envs": (),
         ".guarantees": ("pseudo_dimension", "sample_size"),
         ".online": ("OnlineTuner",),
+        ".plots": (),
         ".policy": ("PolicyAgent",),
         ".sweep": ("experiment", "load", "report"),
         ".switching": ("Switching",),
@@ -69,5 +71,10 @@ __all__ = [
     "trace",
     "tune",
 ]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, "envs"})
+
 
 registry.register_envs()

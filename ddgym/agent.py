@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddgym.checks import one_of, whole_number
+from ddgym.checks import as_utility_range, one_of, real_number, whole_number
 from ddgym.domain import Domain, Floats, Interval, Parameter, as_domain, as_parameter, sides
 from ddgym.feedback import MODES, Feedback, is_as_rich
 
@@ -37,21 +37,14 @@ class Problem:
         one_of("feedback mode", self.feedback, MODES)
         if self.utility_range is not None:
             object.__setattr__(self, "utility_range", as_utility_range(self.utility_range))
+        if self.radius is not None:
+            real_number("radius", self.radius, low=0)
+        if self.cells is not None:
+            real_number("cells", self.cells, low=1)
 
     @property
     def dimension(self) -> int:
         return len(sides(self.domain))
-
-
-def as_utility_range(utility_range: Interval) -> Interval:
-    """`utility_range` as two finite floats in order."""
-    try:
-        lo, hi = map(float, utility_range)
-    except (TypeError, ValueError):
-        lo = hi = math.nan
-    if not -math.inf < lo <= hi < math.inf:
-        raise ValueError(f"utility_range must be (lo, hi) with finite lo <= hi, not {utility_range!r}")
-    return lo, hi
 
 
 class Agent(ABC):

@@ -6,7 +6,11 @@ import math
 from collections.abc import Iterable
 from numbers import Integral, Real
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
+
+from ddgym.domain import Interval
+
+Kind = TypeVar("Kind")
 
 
 def whole_number(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
@@ -38,6 +42,25 @@ def positive_number(name: str, value: Any) -> float:
     if real_number(name, value) <= 0:
         raise ValueError(f"{name} must be above 0, not {value}")
     return float(value)
+
+
+def as_utility_range(utility_range: Interval) -> Interval:
+    """`utility_range` as two finite floats in order."""
+    try:
+        lo, hi = map(float, utility_range)
+    except (TypeError, ValueError):
+        lo = hi = math.nan
+    if not -math.inf < lo <= hi < math.inf:
+        raise ValueError(f"utility_range must be (lo, hi) with finite lo <= hi, not {utility_range!r}")
+    return lo, hi
+
+
+def instance_of(kind: type[Kind], instance: Any) -> Kind:
+    """An algorithm's `instance`, refused unless it is of that class."""
+    if not isinstance(instance, kind):
+        article = "an" if kind.__name__[0] in "AEIOU" else "a"
+        raise ValueError(f"this family needs {article} {kind.__name__}, not the type {type(instance).__name__}")
+    return instance
 
 
 def flag(name: str, value: Any) -> bool:

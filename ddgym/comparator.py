@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ddgym.domain import Floats, Interval, sobol_net
+from ddgym.domain import Floats, sobol_net
 from ddgym.family import Family
 from ddgym.history import BoxHistory, History, Recorder
+from ddgym.slivers import edge_aligner
 
 _MAX_SEARCHES_PER_AXIS = 3
 
@@ -15,18 +16,23 @@ _MAX_SEARCHES_PER_AXIS = 3
 class IntervalComparator:
     """With one parameter: exact, over the continuum."""
 
-    def __init__(self, domain: Interval) -> None:
+    def __init__(self, family: Family[Any]) -> None:
         from ddgym.running_total import RunningTotal  # Loads numba, which `import ddgym` must not.
 
-        self._total = RunningTotal(domain)
+        self._total = RunningTotal(family.domain)
+        self._align = edge_aligner(family)
         self._recorder = Recorder()
         self._best_totals = array("d")
 
-    def add(self, instance: Any, function: Any) -> float:
-        """Take in a round, and return the best total so far."""
-        self._recorder.add(function)
+    def add(self, instance: Any, function: Any) -> None:
+        """Take in a round."""
+        function = self._align(function)
         self._total.add(function)
+        self._recorder.add(function)
         self._best_totals.append(self._total.best_value)
+
+    def best_total(self) -> float:
+        """The best total so far."""
         return self._total.best_value
 
     def hindsight(self) -> tuple[Floats, History]:
@@ -50,11 +56,16 @@ class BoxComparator:
         self._best_totals = array("d")
         self._hindsight: tuple[Floats, BoxHistory] | None = None
 
-    def add(self, instance: Any, function: Any) -> float:
+    def add(self, instance: Any, function: Any) -> None:
+        if not self._instances:  # A family that has no sections should fail now, not after the whole episode.
+            for axis in range(self._family.dimension):
+                self._family.section(instance, tuple(self._net[0].tolist()), axis)
         self._totals += function(self._net)
         self._instances.append(instance)
         self._best_totals.append(self._totals.max())
         self._hindsight = None
+
+    def best_total(self) -> float:
         return float(self.hindsight()[0][-1]) if len(self._instances) == self._horizon else self._best_totals[-1]
 
     def hindsight(self) -> tuple[Floats, BoxHistory]:

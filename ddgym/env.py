@@ -12,7 +12,7 @@ from ddgym.agent import MAX_HORIZON, Problem
 from ddgym.checks import flag, one_of, whole_number
 from ddgym.domain import Domain, Floats, Interval, as_parameter, corners
 from ddgym.episode import Episode, Round
-from ddgym.family import Family
+from ddgym.family import Family, check_family
 from ddgym.feedback import Feedback
 from ddgym.observation import Observer
 from ddgym.registry import options_of
@@ -62,8 +62,7 @@ class AlgorithmEnv(gym.Env[Floats, Any]):
     ) -> None:
         for option in unknown:
             one_of("env option", option, options_of(type(self)))
-        if not isinstance(family, Family):
-            raise TypeError(f"expected a ddgym.Family, not {family!r}; ddgym.trace makes one from a function")
+        check_family(family)
         self.family = family if domain is None else family.with_domain(domain)
         self.stream = as_stream(instances, self.family.read, order)
         self.track_regret = flag("track_regret", track_regret)
@@ -127,6 +126,8 @@ class AlgorithmEnv(gym.Env[Floats, Any]):
         function = current.function if problem.feedback == "full" else None
         feedback = self.family.feedback(current.instance, rho, problem.feedback, function)
         best_total = episode.best_total(self._played)
+        observation = self._observe(feedback, self._played + 1)
+        # Nothing below can fail, so a step that raises has not used up its round.
         self._played += 1
         self._earned += feedback.utility
         self._last = current, feedback
@@ -137,15 +138,18 @@ class AlgorithmEnv(gym.Env[Floats, Any]):
                 info["regret_is_lower_bound"] = True
             if problem.approximation:
                 info["regret_is_approximate"] = True
-        return self.observation(), feedback.utility, False, self._played == problem.horizon, info
+        return observation, feedback.utility, False, self._played == problem.horizon, info
 
     def observation(self) -> Floats:
         """The observation that the last `reset` or `step` returned."""
+        return self._observe(self._last[1] if self._last else None, self._played)
+
+    def _observe(self, feedback: Feedback | None, played: int) -> Floats:
         context = None
         if self.problem.context_size and self.episode is not None:
-            is_over = self._played == self.problem.horizon
-            context = np.zeros(self.problem.context_size) if is_over else self.episode.round(self._played).features
-        return self._observer.observe(self._last[1] if self._last else None, context)
+            is_over = played == self.problem.horizon
+            context = np.zeros(self.problem.context_size) if is_over else self.episode.round(played).features
+        return self._observer.observe(feedback, context)
 
     def seat(self, feedback: str) -> Self:
         """Another env on this episode, with its own feedback mode. Seats share their work, and must keep in step."""

@@ -44,12 +44,11 @@ class Episode:
         self.comparator: IntervalComparator | BoxComparator | None = None
         if track_regret:
             one = family.dimension == 1
-            self.comparator = IntervalComparator(family.domain) if one else BoxComparator(family, horizon)
+            self.comparator = IntervalComparator(family) if one else BoxComparator(family, horizon)
         self._rng = rng
         self._recent: dict[int, Round] = {}
         self._replayed: dict[int, Round] = {}
         self._compared = 0
-        self._best_total: float | None = None
 
     def round(self, index: int) -> Round:
         """Round `index`, counted from 0: one of the last two drawn, or the next."""
@@ -65,8 +64,10 @@ class Episode:
 
     def best_total(self, index: int) -> float | None:
         """The comparator's total up to and including round `index`; None if regret is not tracked."""
-        if index == self._compared and self.comparator is not None:
+        if self.comparator is None:
+            return None
+        if index == self._compared:
             current = self.round(index)
-            self._best_total = self.comparator.add(current.instance, current.function)
+            self.comparator.add(current.instance, current.function)
             self._compared += 1
-        return self._best_total
+        return self.comparator.best_total()

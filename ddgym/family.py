@@ -29,6 +29,8 @@ class Family(ABC, Generic[Instance]):
 
     #: The meaning of each entry of `features`.
     feature_names: tuple[str, ...] = ()
+    #: Whether breakpoints that coincide on paper can come out as different doubles on different instances.
+    has_rounded_edges: bool = False
 
     def __init__(self, domain: Domain) -> None:
         self.domain = self.check_domain(as_domain(domain))
@@ -157,3 +159,11 @@ class Family(ABC, Generic[Instance]):
         if not math.isfinite(utility):
             raise ValueError(f"{type(self).__name__} gave the utility {utility} at rho = {rho}; it must be finite")
         return float(utility)
+
+
+def check_family(family: Any) -> None:
+    """Refuse anything but a `Family`."""
+    if isinstance(family, type):
+        raise TypeError(f"expected a family, not its class: write {family.__name__}()")
+    if not isinstance(family, Family):
+        raise TypeError(f"expected a ddgym.Family, not {family!r}; ddgym.trace makes one from a function")

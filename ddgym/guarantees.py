@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddgym.agent import as_utility_range
-from ddgym.checks import positive_number, real_number, whole_number
+from ddgym.checks import as_utility_range, positive_number, real_number, whole_number
 from ddgym.domain import Interval
 from ddgym.history import History
 from ddgym.piecewise import Piecewise

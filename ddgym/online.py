@@ -85,6 +85,8 @@ class OnlineTuner:
 
     def update(self, feedback: float | Feedback) -> None:
         """Learn from the utility of the last `act`, or from a `Feedback` such as `family.feedback` returns."""
+        if isinstance(feedback, np.ndarray | np.generic) and feedback.ndim == 0:
+            feedback = feedback.item()
         if isinstance(feedback, Real):
             if self.pending is None:
                 raise ValueError("no act() awaits a utility; name the parameter with ddgym.Feedback(rho, utility)")

@@ -18,7 +18,12 @@ _AGENT_STREAM = 1  # Sets the agent's seed apart from the env's.
 
 
 def run(env: gym.Env[Any, Any] | str, agent: Agent | str, seed: int = 0) -> Result:
-    """Play one episode. `env` may be an id and `agent` a name. The same seed gives every agent the same instances."""
+    """Play one episode. `env` may be an id and `agent` a name. The same seed gives every agent the same instances.
+
+    ddgym's agents play rho itself, so do not give them an env whose actions are rescaled.
+    """
+    if isinstance(agent, type):
+        raise TypeError(f"expected an agent, not its class: write {agent.__name__}()")
     env = gym.make(env) if isinstance(env, str) else env
     core = _core_of(env)
     seed = whole_number("seed", seed, low=0)

@@ -36,6 +36,9 @@ class Surface:
         if key in self._batches:
             return self._batches[key].copy()
         utilities = family.utilities(self._instance, batch)
+        if not np.isfinite(utilities).all():
+            point = tuple(batch[np.isfinite(utilities).argmin()].tolist())
+            raise ValueError(f"{type(family).__name__} gave a utility that is not finite at rho = {point}")
         if len(self._batches) < _KEPT_BATCHES:
             self._batches[key] = utilities.copy()
         return utilities

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from ddgym import guarantees
-from ddgym.agent import MAX_HORIZON, as_utility_range
+from ddgym.agent import MAX_HORIZON
 from ddgym.bounds import Bounds
-from ddgym.checks import whole_number
+from ddgym.checks import as_utility_range, whole_number
 from ddgym.comparator import BoxComparator
 from ddgym.domain import Floats, Interval, Parameter
-from ddgym.family import Family
+from ddgym.family import Family, check_family
 from ddgym.guarantees import Guarantee
 from ddgym.history import History
 from ddgym.piecewise import Maximum, Piecewise
+from ddgym.slivers import NARROW, SLIVER, edge_aligner
 from ddgym.stream import Replay, Stream, as_stream
 from ddgym.surface import Surface
 from ddgym.tracing import FunctionFamily
-from ddgym.tracing.exact import SLIVER
 
 DEFAULT_SIZE = 200
 
@@ -71,8 +71,7 @@ def tune(
     >>> round(tuned.parameter, 6), round(tuned.utility, 6), tuned.guarantee.heuristic
     (3.0, 3.0, False)
     """
-    if not isinstance(family, Family):
-        raise TypeError(f"expected a ddgym.Family, not {family!r}; ddgym.trace makes one from a function")
+    check_family(family)
     delta = guarantees.as_delta(delta)
     rng = np.random.default_rng(whole_number("seed", seed, low=0))
     stream = as_stream(instances, family.read)
@@ -82,7 +81,7 @@ def tune(
     if family.dimension > 1:
         return _tune_box(family, sample, approximation)
     duals = [family.dual(instance) for instance in sample]
-    history = History.of(duals)
+    history = History.of(map(edge_aligner(family), duals))
     total = _without_slivers(history.total)
     best = total.maximum()
     parameter, utility = _confirmed(family, sample, best)
@@ -148,10 +147,9 @@ def _complete_bounds(
 def _without_slivers(total: Piecewise) -> Piecewise:
     """Where two instances change at one rho, rounding can part their edges and leave a piece that no run earns."""
     lows, highs = total.edges[:-1], total.edges[1:]
-    is_real = highs - lows > SLIVER * np.maximum(-lows, highs)
-    if not total.is_step or not is_real.any():
-        return total
-    return Piecewise(np.concatenate((lows[:1], lows[is_real][1:], highs[-1:])), total.values[is_real])
+    is_real = highs - lows > np.minimum(SLIVER * np.maximum(-lows, highs), NARROW * (highs[-1] - lows[0]))
+    is_real[0] = True  # It starts at the domain's end, which no rounding has moved.
+    return Piecewise(np.append(lows[is_real], highs[-1]), total.values[is_real]) if total.is_step else total
 
 
 def _confirmed(family: Family[Any], sample: list[Any], best: Maximum) -> tuple[float, float]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ddgym.domain import Interval
 from ddgym.piecewise import Piecewise, evaluate_pieces
+from ddgym.slivers import NARROW, SLIVER
 from ddgym.tracing.number import Traced, variable
 from ddgym.tracing.run import WAY_OUT, TraceError, cannot_follow
 from ddgym.tracing.subject import Subject, same_utility, without_summing_error
@@ -15,8 +16,6 @@ from ddgym.tracing.subject import Subject, same_utility, without_summing_error
 _CHECKS_PER_DOMAIN = 8  # Each cell is checked by one plain run, and a wide one by its share of these too.
 _RUNS_PER_VARIABLE = 64  # A variable remembers what was computed from it, so a fresh one frees that memory.
 _OFF_CENTRE = math.sqrt(2) - 1  # Checks avoid round numbers, where scores tend to tie.
-SLIVER = 1e-13  # Crossings this close, as a share of their size, are one crossing that rounding has split.
-_NARROW = 1e-9  # In a cell this narrow, rounding may lead a plain run another way.
 
 
 class Cell(NamedTuple):
@@ -114,14 +113,14 @@ def _is_confirmed(subject: Subject, domain: Interval, cell: Cell) -> bool:
     """Whether plain runs agree with the traced one. Unless rounding explains why not, that is an error."""
     width, whole = cell.hi - cell.lo, domain[1] - domain[0]
     size = max(-cell.lo, cell.hi)
-    if width <= SLIVER * size and width < _NARROW * whole:
+    if width <= SLIVER * size and width < NARROW * whole:
         return False
     checks = 1 + int(_CHECKS_PER_DOMAIN * width / whole)
     for index in range(checks):
         rho = cell.lo + width * (index + _OFF_CENTRE) / checks
         utility = subject.utility(rho)
         if not cell.gives(rho, utility):
-            if width <= _NARROW * whole:
+            if width <= NARROW * whole:
                 return False
             raise _disagreement(subject, domain, cell, rho, utility)
     return True

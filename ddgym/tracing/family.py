@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ddgym.agent import as_utility_range
 from ddgym.bounds import Bounds
-from ddgym.checks import one_of, positive_number, real_number, whole_number
+from ddgym.checks import as_utility_range, one_of, positive_number, real_number, whole_number
 from ddgym.domain import Domain, Floats, Interval, Parameter, as_parameter, sides
 from ddgym.family import MAX_PIECES, Family
 from ddgym.piecewise import Piecewise
@@ -43,6 +42,8 @@ class FunctionFamily(Family[Any]):
     - `read`: a function from a path to a list of instances, if the files are not JSON or tables.
     - `max_pieces`: the most cells of one instance that a sweep will visit.
     """
+
+    has_rounded_edges = True
 
     def __init__(
         self,

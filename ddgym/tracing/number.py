@@ -8,25 +8,19 @@ import operator
 from bisect import bisect_right
 from collections.abc import Callable
 from numbers import Real
-from typing import Any, NoReturn, Self
+from typing import Any
 
 import numpy as np
 
 from ddgym.domain import Interval
 from ddgym.tracing.run import Run
+from ddgym.tracing.stand_in import StandIn
 from ddgym.tracing.terms import MAX_ORDER, ONE, Fraction, Terms, collect, order, product, quotient, sign_chart, total
 
 Operator = Callable[[Any, Any], Any]
 
 _PLAIN = frozenset({float, int, np.float64, np.int64})
 _TOO_LONG = f"a formula past degree {MAX_ORDER - 1} in rho, or with more than {MAX_ORDER} powers"
-
-
-def _refusing(what: str) -> Callable[..., Any]:
-    def method(self: "Traced", *arguments: Any, **options: Any) -> NoReturn:
-        raise self.run.refuse(what)
-
-    return method
 
 
 def _forward(operation: Operator) -> Operator:
@@ -55,12 +49,10 @@ def _remembered(method: Operator) -> Operator:
     return recall
 
 
-class Traced:
+class Traced(StandIn):
     """A function of rho that stands in for a float."""
 
-    __slots__ = ("run",)
-    __array_priority__ = 1000  # NumPy's scalars and arrays then leave their operators to this class.
-    run: Run
+    __slots__ = ()
 
     def fraction(self) -> Fraction:
         raise NotImplementedError
@@ -68,10 +60,6 @@ class Traced:
     def sign(self) -> int:
         """-1, 0 or 1, on all that is left of the cell."""
         return _sign(self.run, self.fraction()[0])
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        return float  # So that a branch on isinstance(rho, float) goes the way that it does in a plain run.
 
     __add__, __radd__ = _forward(operator.add), _reflected(operator.add)
     __sub__, __rsub__ = _forward(operator.sub), _reflected(operator.sub)
@@ -81,6 +69,7 @@ class Traced:
     __lt__, __le__ = _forward(operator.lt), _forward(operator.le)
     __gt__, __ge__ = _forward(operator.gt), _forward(operator.ge)
     __eq__, __ne__ = _forward(operator.eq), _forward(operator.ne)
+    __hash__ = StandIn.__hash__
 
     def __neg__(self) -> Any:
         return self * -1.0
@@ -91,15 +80,6 @@ class Traced:
     def __bool__(self) -> bool:
         return self.sign() != 0
 
-    def __pos__(self) -> Self:
-        return self
-
-    __copy__ = conjugate = item = __pos__
-    real, imag = property(__pos__), 0.0
-
-    def __deepcopy__(self, memo: Any) -> Self:
-        return self
-
     # NumPy's functions of these names call these methods.
     def exp(self) -> Any:
         return math.e**self
@@ -109,17 +89,6 @@ class Traced:
 
     def log(self) -> Any:
         raise self.run.refuse("the logarithm of anything but a positive power form")
-
-    __float__ = __complex__ = _refusing("a conversion to float (by float, math, a float array or compiled code)")
-    __int__ = __index__ = __trunc__ = __floor__ = __ceil__ = __round__ = rint = _refusing("rounding")
-    __mod__ = __rmod__ = __floordiv__ = __rfloordiv__ = __divmod__ = __rdivmod__ = _refusing("// or %")
-    __hash__ = _refusing("hashing (by a set, a dict or a cache)")
-    __str__ = __format__ = _refusing("a conversion to text")
-    __reduce_ex__ = _refusing("pickling")
-    as_integer_ratio = is_integer = hex = _refusing("a look at the digits")
-
-    def __repr__(self) -> str:
-        return "<a function of rho>" if self.run.is_over else str(self)
 
 
 class Ratio(Traced):
@@ -195,7 +164,7 @@ class Line(Traced):
             self.run.side(root)  # They are equal at that one point, so a cell ends there.
         return False
 
-    __hash__ = Traced.__hash__
+    __hash__ = StandIn.__hash__
 
     def _compare(self, operation: Operator, other: Any) -> Any:
         """With anything of another class."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddgym.bounds import Bounds
-from ddgym.checks import whole_number
+from ddgym.checks import instance_of, whole_number
 from ddgym.domain import Domain, Floats, Interval, Parameter, as_parameter, corners, sides
 from ddgym.family import Family
 from ddgym.piecewise import Piecewise
@@ -72,7 +72,7 @@ class _GapPenalties(Family[AlignmentInstance]):
         return self._line(instance, rho, whole_number("axis", axis, 0, self.dimension - 1)).function()
 
     def bounds(self, instance: AlignmentInstance) -> Bounds:
-        _check(instance)
+        instance_of(AlignmentInstance, instance)
         # Each piece of the convex score has its own number of pairs.
         return Bounds(utility=(0.0, 1.0), cells=min(len(instance.first), len(instance.second)) + 1)
 
@@ -100,7 +100,7 @@ class _GapPenalties(Family[AlignmentInstance]):
     def _arrays(
         self, instance: AlignmentInstance
     ) -> tuple[NDArray[np.uint8], NDArray[np.uint8], NDArray[np.int64], NDArray[np.int64]]:
-        _check(instance)
+        instance_of(AlignmentInstance, instance)
         partners = np.full(len(instance.first), -1, dtype=np.int64)
         partners[instance.reference[:, 0]] = instance.reference[:, 1]
         return as_codes(instance.first), as_codes(instance.second), score_table(self.matrix, instance), partners
@@ -173,11 +173,6 @@ class AffineAlignment(_GapPenalties):
 
     def bounds(self, instance: AlignmentInstance) -> Bounds:
         return Bounds(utility=super().bounds(instance).utility)
-
-
-def _check(instance: object) -> None:
-    if not isinstance(instance, AlignmentInstance):
-        raise ValueError(f"alignment needs an AlignmentInstance, not a {type(instance).__name__}")
 
 
 def _rows(instance: AlignmentInstance, pairs: tuple[tuple[int, int], ...]) -> tuple[str, str]:

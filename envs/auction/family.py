@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ddgym.bounds import Bounds
-from ddgym.domain import Domain, Floats, Interval, sides
+from ddgym.checks import instance_of
+from ddgym.domain import Domain, Floats, Interval, as_parameter, sides
 from ddgym.family import Family
 from ddgym.files import load_instances
 from ddgym.piecewise import Piecewise
@@ -41,8 +42,8 @@ class SecondPriceAuction(Family[AuctionInstance]):
     @classmethod
     def covering(cls, instances: Any) -> Self:
         """The auctions with reserves from 0 to the highest bid in `instances`, which may be files."""
-        auctions = load_instances(instances, read_bids)
-        return cls((0.0, max((_checked(auction).highest for auction in auctions), default=0.0) or 1.0))
+        bids = [instance_of(AuctionInstance, auction).highest for auction in load_instances(instances, read_bids)]
+        return cls((0.0, max(bids, default=0.0) or 1.0))
 
     def check_domain(self, domain: Domain) -> Domain:
         if len(sides(domain)) > 1 or domain[0] < 0:
@@ -50,9 +51,10 @@ class SecondPriceAuction(Family[AuctionInstance]):
         return domain
 
     def solve(self, instance: AuctionInstance, rho: float) -> Sale:
-        if not instance.bids or instance.highest < rho:
+        rho = as_parameter(rho, self.domain)
+        if not instance_of(AuctionInstance, instance).bids or instance.highest < rho:
             return Sale(None, 0.0)
-        return Sale(instance.bids.index(instance.highest), max(instance.second, float(rho)))
+        return Sale(instance.bids.index(instance.highest), max(instance.second, rho))
 
     def utility(self, instance: AuctionInstance, rho: float) -> float:
         return self.solve(instance, rho).price
@@ -62,7 +64,7 @@ class SecondPriceAuction(Family[AuctionInstance]):
         return self.reveal(instance, rho)[1].domain
 
     def reveal(self, instance: AuctionInstance, rho: float) -> tuple[float, Piecewise]:
-        edges, prices = self._pieces(instance)
+        rho, (edges, prices) = as_parameter(rho, self.domain), self._pieces(instance)
         lo, hi = self.domain
         index = bisect.bisect_right(edges, min(rho, math.nextafter(hi, lo))) - 1  # The last cell is closed.
         return self.utility(instance, rho), Piecewise(edges[index : index + 2], prices[index : index + 1])
@@ -71,7 +73,7 @@ class SecondPriceAuction(Family[AuctionInstance]):
         return Piecewise(*self._pieces(instance))
 
     def bounds(self, instance: AuctionInstance) -> Bounds:
-        most = max(_checked(instance).second, min(instance.highest, self.domain[1]))
+        most = max(instance_of(AuctionInstance, instance).second, min(instance.highest, self.domain[1]))
         return Bounds(utility=(0.0, most), cells=3)
 
     def features(self, instance: AuctionInstance) -> Floats:
@@ -83,13 +85,8 @@ class SecondPriceAuction(Family[AuctionInstance]):
     def _pieces(self, instance: AuctionInstance) -> tuple[list[float], list[tuple[float, float]]]:
         """The edges of the three cells, some of which may be empty, and the price on each as (c0, c1)."""
         lo, hi = self.domain
+        instance_of(AuctionInstance, instance)
         unsold = math.nextafter(instance.highest, math.inf)  # A bid equal to the reserve still buys.
         binding = instance.second if instance.second < instance.highest else unsold
         edges = [min(max(edge, lo), hi) for edge in (lo, binding, unsold, hi)]
         return edges, [(instance.second, 0.0), (0.0, 1.0), (0.0, 0.0)]
-
-
-def _checked(instance: Any) -> AuctionInstance:
-    if not isinstance(instance, AuctionInstance):
-        raise ValueError(f"an auction takes an AuctionInstance(bids), not a {type(instance).__name__}")
-    return instance

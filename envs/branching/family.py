@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ddgym.bounds import Bounds
-from ddgym.checks import whole_number
+from ddgym.checks import instance_of, whole_number
 from ddgym.domain import Domain, Floats, Interval, as_parameter, sides
 from ddgym.family import Family
 from ddgym.piecewise import Piecewise
@@ -56,7 +56,7 @@ class BranchAndBound(Family[MIPInstance]):
         return -float(result.nodes), Piecewise.constant(*cell, -result.nodes)
 
     def bounds(self, instance: MIPInstance) -> Bounds:
-        _check(instance)
+        instance_of(MIPInstance, instance)
         return Bounds(utility=(-float(self.node_cap), -1.0))
 
     def features(self, instance: MIPInstance) -> Floats:
@@ -70,14 +70,9 @@ class BranchAndBound(Family[MIPInstance]):
         return [read_mps(path)]
 
     def _search(self, instance: MIPInstance, rho: float) -> tuple[SearchResult, Interval]:
-        _check(instance)
+        instance_of(MIPInstance, instance)
         first, last = self.domain
         # A tie goes to the cell on its right, which the top of the domain lacks.
         mu = min(as_parameter(rho, self.domain), math.nextafter(last, first))
         result, (lo, hi) = CACHE.search(instance, mu, self.node_cap)
         return result, (max(lo, first), min(hi, last))
-
-
-def _check(instance: object) -> None:
-    if not isinstance(instance, MIPInstance):
-        raise ValueError(f"BranchAndBound needs a MIPInstance, not a {type(instance).__name__}")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ddgym.bounds import Bounds
-from ddgym.checks import one_of
+from ddgym.checks import instance_of, one_of
 from ddgym.domain import Domain, Floats, Interval, Parameter, as_parameter, corners, sides
 from ddgym.family import Family
 from ddgym.piecewise import Piecewise
@@ -84,9 +84,7 @@ class Linkage(Family[ClusteringInstance]):
         return [min(at, math.nextafter(hi, lo)) for at, (lo, hi) in zip(numbers, sides(self.domain), strict=True)]
 
     def _check(self, instance: ClusteringInstance) -> None:
-        if not isinstance(instance, ClusteringInstance):
-            raise ValueError(f"{type(self).__name__} needs a ClusteringInstance, not {type(instance).__name__}")
-        check_size(instance.n_points)
+        check_size(instance_of(ClusteringInstance, instance).n_points)
         if self.objective != "hamming":
             return
         if instance.labels is None:

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ddgym.bounds import Bounds
-from ddgym.checks import one_of, whole_number
-from ddgym.domain import Domain, Floats, Interval, sides
+from ddgym.checks import instance_of, one_of, whole_number
+from ddgym.domain import Domain, Floats, Interval, as_parameter, sides
 from ddgym.family import MAX_PIECES, Family
 from ddgym.piecewise import Piecewise
 
@@ -76,16 +76,16 @@ class AlphaLloyds(Family[ClusteringInstance]):
 
     def seeds(self, instance: ClusteringInstance, rho: float) -> Ints:
         """The points that start as centres, in the order chosen; fewer than k if fewer are distinct."""
-        return _Points(instance).seeds(rho)
+        return _Points(instance).seeds(as_parameter(rho, self.domain))
 
     def solve(self, instance: ClusteringInstance, rho: float) -> Ints:
         """Each point's cluster, numbered like the seeds."""
         points = _Points(instance)
-        return points.clusters(points.seeds(rho), self.steps)
+        return points.clusters(points.seeds(as_parameter(rho, self.domain)), self.steps)
 
     def utility(self, instance: ClusteringInstance, rho: float) -> float:
         points = _Points(instance)
-        return self._score(points, points.seeds(rho))
+        return self._score(points, points.seeds(as_parameter(rho, self.domain)))
 
     def cell(self, instance: ClusteringInstance, rho: float) -> Interval:
         """Where the same seeds are chosen."""
@@ -93,6 +93,7 @@ class AlphaLloyds(Family[ClusteringInstance]):
 
     def reveal(self, instance: ClusteringInstance, rho: float) -> tuple[float, Piecewise]:
         points = _Points(instance)
+        rho = as_parameter(rho, self.domain)
         cell, seeds = self._seeding_around(points, rho)
         inside = self._score(points, seeds)
         # The domain's end belongs to the last cell even if it is a breakpoint.
@@ -129,9 +130,7 @@ class AlphaLloyds(Family[ClusteringInstance]):
 
     def _seeding_around(self, points: "_Points", rho: float) -> tuple[Interval, Ints]:
         lo, hi = self.domain
-        if not lo <= rho <= hi:
-            raise ValueError(f"the parameter {rho} is outside the domain [{lo:g}, {hi:g}]")
-        alpha = min(float(rho), math.nextafter(hi, lo))
+        alpha = min(as_parameter(rho, self.domain), math.nextafter(hi, lo))
         return next(points.seedings(self.domain, functools.partial(choice_around, alpha)))
 
     def _score(self, points: "_Points", seeds: Ints) -> float:
@@ -159,9 +158,7 @@ class _Points:
             self.draws = tuple(np.random.default_rng(zlib.crc32(self.data.data)).random(instance.k).tolist())
 
     def seeds(self, alpha: float) -> Ints:
-        if not 0 <= alpha <= MAX_ALPHA:
-            raise ValueError(f"alpha must be in [0, {MAX_ALPHA:g}], not {alpha}")
-        return next(self.seedings((float(alpha), math.nextafter(alpha, math.inf)), choices))[1]
+        return next(self.seedings((alpha, math.nextafter(alpha, math.inf)), choices))[1]
 
     def seedings(self, interval: Interval, split: Split) -> Iterator[tuple[Interval, Ints]]:
         """From the left, the parts of `interval` with their seeds. `split` finds the choices for one more centre."""
@@ -186,8 +183,6 @@ class _Points:
 
 def check_instance(instance: Any) -> ClusteringInstance:
     """`instance`, refused unless it is a `ClusteringInstance` within the limits."""
-    if not isinstance(instance, ClusteringInstance):
-        raise ValueError(f"AlphaLloyds takes a ClusteringInstance, not a {type(instance).__name__}")
-    check_size(instance.n_points)
+    check_size(instance_of(ClusteringInstance, instance).n_points)
     whole_number("k", instance.k, high=MAX_CENTRES)
     return instance

@@ -41,7 +41,7 @@ class Runs:
             lo, hi = self._sliver(at)
             return max(lo, domain[0]), min(hi, domain[1])
         below = self._change(at, math.nextafter(domain[0], -math.inf), stride)
-        return math.nextafter(below, math.inf), hi
+        return math.nextafter(below, math.inf) + 0.0, hi  # Adding 0 turns -0.0 into 0.0.
 
     def sweep(self, domain: Interval, other: float = 0.0) -> Piecewise:
         """The utility along the tree's axis, cell by cell."""

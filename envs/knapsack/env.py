@@ -31,7 +31,7 @@ class KnapsackEnv(AlgorithmEnv):
     ## Arguments
     - `n_items`: the number of items, with sizes uniform on [1, 10].
     - `capacity`: the knapsack's size: 50 if not given, or with `instances` their own.
-    - `smoothness`: each value is uniform on an interval of width 1 / smoothness inside (0, 1].
+    - `smoothness`: each value is uniform on an interval of width 1 / smoothness inside (0, 1]; sizes narrow alike.
     - `instances`: files, folders, globs or instances to replay instead.
     - The options of `AlgorithmEnv`.
 

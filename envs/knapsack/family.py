@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ddgym.bounds import Bounds
+from ddgym.checks import instance_of
 from ddgym.domain import Floats, Interval
 
 from ..greedy import GreedyFamily, spreads_and_correlation
@@ -41,8 +42,7 @@ class GreedyKnapsack(GreedyFamily[KnapsackInstance]):
         super().__init__(domain)
 
     def _arguments(self, instance: KnapsackInstance) -> tuple[Floats, Floats, float]:
-        if not isinstance(instance, KnapsackInstance):
-            raise ValueError(f"GreedyKnapsack needs a KnapsackInstance, not a {type(instance).__name__}")
+        instance_of(KnapsackInstance, instance)
         return instance.values, instance.sizes, instance.capacity
 
     def bounds(self, instance: KnapsackInstance) -> Bounds:

@@ -1,7 +1,7 @@
 """A knapsack instance."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,13 +28,6 @@ class KnapsackInstance:
             raise ValueError(f"there are {len(values)} values but {len(sizes)} sizes")
         vars(self).update(values=values, sizes=sizes, capacity=real_number("capacity", capacity, 0, MAX_AMOUNT))
 
-    @classmethod
-    def _unchecked(cls, values: Floats, sizes: Floats, capacity: float) -> Self:
-        """Adopt a stream's read-only arrays, since checking them would cost more than drawing them."""
-        instance = cls.__new__(cls)
-        vars(instance).update(values=values, sizes=sizes, capacity=capacity)
-        return instance
-
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, KnapsackInstance):
             return NotImplemented
@@ -49,3 +42,10 @@ class KnapsackInstance:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.values, self.sizes, self.capacity)
+
+
+def unchecked_instance(values: Floats, sizes: Floats, capacity: float) -> KnapsackInstance:
+    """Adopt a stream's read-only arrays, since checking them would cost more than drawing them."""
+    instance = KnapsackInstance.__new__(KnapsackInstance)
+    vars(instance).update(values=values, sizes=sizes, capacity=capacity)
+    return instance

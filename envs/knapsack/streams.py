@@ -12,7 +12,7 @@ from ddgym.stream import Stream
 
 from ..amounts import MAX_AMOUNT, MAX_SMOOTHNESS
 from .family import most_cells
-from .instance import MAX_ITEMS, KnapsackInstance
+from .instance import MAX_ITEMS, KnapsackInstance, unchecked_instance
 
 _RANGES = np.array(((0.0, 1.0), (1.0, 10.0)))  # Of values and of sizes.
 _BASE_SEED = 0  # The base instance is part of the problem, so it is the same for every episode and seed.
@@ -41,7 +41,7 @@ class UniformItems(Stream[KnapsackInstance]):
     def draw(self, rng: np.random.Generator) -> KnapsackInstance:
         items = self._highs - self._widths * rng.random(self._widths.shape)
         items.setflags(write=False)
-        return KnapsackInstance._unchecked(items[0], items[1], self._capacity)
+        return unchecked_instance(items[0], items[1], self._capacity)
 
     def bounds(self, family: Family[KnapsackInstance]) -> Bounds:
         n, least_sizes = self._highs.shape[1], self._highs[1] - self._widths[1]

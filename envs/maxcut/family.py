@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddgym.bounds import Bounds
-from ddgym.domain import Domain, Floats, Interval, sides
+from ddgym.checks import instance_of
+from ddgym.domain import Domain, Floats, Interval, as_parameter, sides
 from ddgym.family import Family
 from ddgym.piecewise import Piecewise
 
-from .instance import QuadraticInstance, as_program
+from .instance import QuadraticInstance
 from .kernels import rounding_pieces
 from .reader import read_maxcut
 
@@ -39,35 +40,36 @@ class SLinearRounding(Family[QuadraticInstance]):
 
     def solve(self, instance: QuadraticInstance, rho: float) -> NDArray[np.int64]:
         """The signs that the instance's coins give. `utility` is the mean over the coins."""
-        return np.where(instance.bits.coins < _means(instance, rho), 1, -1)
+        return np.where(self._means(instance, rho) > instance.bits.coins, 1, -1)
 
     def utility(self, instance: QuadraticInstance, rho: float) -> float:
-        return instance.value(_means(instance, rho))
+        means = self._means(instance, rho)
+        return instance.value(means)
 
     def cell(self, instance: QuadraticInstance, rho: float) -> Interval:
         """Where the same variables are left to their coins."""
         lo, hi = self.domain
-        sizes, is_random = np.abs(instance.bits.projections), self._is_random(instance, rho)
+        sizes, is_random = np.abs(_projections(instance)), self._is_random(instance, rho)
         return float(sizes[is_random].max(initial=lo)), float(sizes[~is_random].min(initial=hi))
 
     def reveal(self, instance: QuadraticInstance, rho: float) -> tuple[float, Piecewise]:
-        projections, is_random = instance.bits.projections, self._is_random(instance, rho)
+        projections, is_random = _projections(instance), self._is_random(instance, rho)
         signs, slopes = np.where(is_random, 0.0, np.sign(projections)), np.where(is_random, projections, 0.0)
         pull = instance.matrix @ slopes
         coefficients = instance.value(signs), 2 * float(signs @ pull), float(slopes @ pull)
         return self.utility(instance, rho), Piecewise(self.cell(instance, rho), [coefficients], reciprocal=True)
 
     def dual(self, instance: QuadraticInstance) -> Piecewise:
-        matrix, projections = instance.matrix, instance.bits.projections
+        projections, matrix = _projections(instance), instance.matrix
         sizes = np.abs(projections)
         order = np.argsort(sizes, kind="stable")
-        at_zero = self.utility(instance, 0.0)
+        at_zero = instance.value(np.sign(projections))
         pieces = rounding_pieces(matrix.indptr, matrix.indices, matrix.data, projections, order, at_zero)
         edges = np.clip(np.concatenate(([0.0], sizes[order], [math.inf])), *self.domain)
         return Piecewise(edges, pieces, reciprocal=True)
 
     def bounds(self, instance: QuadraticInstance) -> Bounds:
-        mass = _mass(as_program(instance))
+        mass = _mass(instance_of(QuadraticInstance, instance))
         return rounding_bounds(instance.n_variables, (instance.offset - mass, instance.offset + mass))
 
     def features(self, instance: QuadraticInstance) -> Floats:
@@ -79,9 +81,13 @@ class SLinearRounding(Family[QuadraticInstance]):
     def read(self, path: Path) -> list[QuadraticInstance]:
         return [read_maxcut(path)]
 
+    def _means(self, instance: QuadraticInstance, rho: float) -> Floats:
+        rho, projections = as_parameter(rho, self.domain), _projections(instance)
+        return np.clip(projections, -rho, rho) / rho if rho else np.sign(projections)
+
     def _is_random(self, instance: QuadraticInstance, rho: float) -> NDArray[np.bool_]:
-        sizes = np.abs(instance.bits.projections)
-        return (sizes <= rho) & (sizes < self.domain[1])  # The last cell is closed.
+        sizes = np.abs(_projections(instance))
+        return (sizes <= as_parameter(rho, self.domain)) & (sizes < self.domain[1])  # The last cell is closed.
 
 
 def rounding_bounds(n_variables: int, utility: Interval) -> Bounds:
@@ -89,11 +95,8 @@ def rounding_bounds(n_variables: int, utility: Interval) -> Bounds:
     return Bounds(utility, cells=n_variables + 1, density=n_variables * math.sqrt(2 / math.pi), size=n_variables)
 
 
-def _means(instance: QuadraticInstance, rho: float) -> Floats:
-    if not 0 <= rho < math.inf:
-        raise ValueError(f"rho must be finite and at least 0, not {rho}")
-    projections = as_program(instance).bits.projections
-    return np.clip(projections, -rho, rho) / rho if rho else np.sign(projections)
+def _projections(instance: QuadraticInstance) -> Floats:
+    return instance_of(QuadraticInstance, instance).bits.projections
 
 
 def _mass(instance: QuadraticInstance) -> float:

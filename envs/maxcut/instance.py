@@ -119,13 +119,6 @@ class QuadraticInstance:
         return f"<QuadraticInstance: {self.n_variables} variables, {self.matrix.nnz // 2} pairs, seed {self.seed}>"
 
 
-def as_program(instance: Any) -> QuadraticInstance:
-    """`instance`, refused unless it is a `QuadraticInstance`."""
-    if not isinstance(instance, QuadraticInstance):
-        raise ValueError(f"rounding takes a QuadraticInstance, not a {type(instance).__name__}")
-    return instance
-
-
 def _as_matrix(matrix: Any) -> sparse.csr_array:
     entries: Any = matrix if sparse.issparse(matrix) else _as_floats("the matrix", matrix)
     if entries.ndim != 2 or entries.shape[0] != entries.shape[1]:

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from ddgym.bounds import Bounds
-from ddgym.checks import real_number, whole_number
+from ddgym.checks import instance_of, real_number, whole_number
 from ddgym.family import Family
 from ddgym.stream import Stream
 
 from .family import rounding_bounds
-from .instance import MAX_EDGES, QuadraticInstance, as_program
+from .instance import MAX_EDGES, QuadraticInstance
 
 
 class PlantedGroups(Stream[QuadraticInstance]):
@@ -38,5 +38,5 @@ class PlantedGroups(Stream[QuadraticInstance]):
 
 def with_fresh_bits(instance: QuadraticInstance, rng: np.random.Generator) -> QuadraticInstance:
     """The program with new random bits, unless it has a seed of its own."""
-    program = as_program(instance)
+    program = instance_of(QuadraticInstance, instance)
     return program.with_seed(int(rng.integers(2**63))) if program.seed is None else program

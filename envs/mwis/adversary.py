@@ -6,7 +6,7 @@ interval's choices are kept, so it stays exact long after it has shrunk to fit b
 
 import math
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from ..scores import Integers
 from .family import GreedyMWIS
 from .instance import GraphInstance
 from .streams import smoothed_bounds
+
+Graph = TypeVar("Graph", bound=GraphInstance)
 
 MAX_M = 25  # The graph has about m^5 edges.
 
@@ -65,7 +67,7 @@ class HardGraph(GraphInstance):
     def after(gadget: Gadget, halves: bytearray) -> "HardGraph":
         """The graph for the interval that these choices leave."""
         bracket = _bracket(halves)
-        instance = HardGraph._reweighted(gadget.graph, gadget.weights(*bracket))
+        instance = _reweighted(HardGraph, gadget.graph, gadget.weights(*bracket))
         vars(instance).update(gadget=gadget, bracket=bracket, _halves=halves, _depth=len(halves))
         return instance
 
@@ -101,7 +103,7 @@ class Adversary(Stream[GraphInstance]):
         hard = HardGraph.after(self._gadget, self._halves)
         if not self._noise:
             return hard
-        return GraphInstance._reweighted(hard, hard.weights + self._noise * rng.random(len(hard.weights)))
+        return _reweighted(GraphInstance, hard, hard.weights + self._noise * rng.random(len(hard.weights)))
 
     def bounds(self, family: Family[GraphInstance]) -> Bounds:
         n = sum(self._gadget.sizes)
@@ -151,6 +153,14 @@ class AdversarialMWIS(GreedyMWIS):
     def _hits(self, instance: HardGraph, rho: float) -> bool:
         """Whether r < rho < s. The bracket either is (r, s), or like it has no double inside."""
         return bool(instance.bracket[0] < as_parameter(rho, self.domain) < instance.bracket[1])
+
+
+def _reweighted(kind: type[Graph], graph: GraphInstance, weights: Floats) -> Graph:
+    """`graph` with other weights, which are not checked, sharing its edges and adjacency."""
+    weights.setflags(write=False)
+    instance = kind.__new__(kind)
+    vars(instance).update(weights=weights, edges=graph.edges, adjacency=graph.adjacency)
+    return instance
 
 
 def _as_integer(bits: bytearray) -> int:

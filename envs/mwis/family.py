@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ddgym.bounds import Bounds
-from ddgym.checks import flag
+from ddgym.checks import flag, instance_of
 from ddgym.domain import Domain, Floats, Interval
 
 from ..greedy import GreedyFamily, spreads_and_correlation
@@ -48,7 +48,7 @@ class GreedyMWIS(GreedyFamily[GraphInstance]):
         return domain
 
     def _arguments(self, instance: GraphInstance) -> tuple[kernels.Graph]:
-        weights = _weights_of(instance)
+        weights = instance_of(GraphInstance, instance).weights
         # Only weights that people write, with few decimals, make crossings coincide. Others keep every bit of theirs.
         millionths = weights * 1e6
         is_written = (np.abs(millionths - np.rint(millionths)) <= 1e-15 * millionths).all()
@@ -56,11 +56,11 @@ class GreedyMWIS(GreedyFamily[GraphInstance]):
         return (kernels.Graph(weights, *instance.adjacency, np.argsort(-weights, kind="stable"), self.adaptive, grid),)
 
     def bounds(self, instance: GraphInstance) -> Bounds:
-        weights = _weights_of(instance)
+        weights = instance_of(GraphInstance, instance).weights
         return Bounds((0.0, math.fsum(weights)), most_cells(len(weights)), size=len(weights))
 
     def features(self, instance: GraphInstance) -> Floats:
-        weights = _weights_of(instance)
+        weights = instance_of(GraphInstance, instance).weights
         n, mean_degree = len(weights), 2 * len(instance.edges) / len(weights)
         log_costs = np.log1p(np.diff(instance.adjacency.starts))
         shape = spreads_and_correlation(log_costs, weights / (weights.max() or 1))
@@ -73,9 +73,3 @@ class GreedyMWIS(GreedyFamily[GraphInstance]):
 def most_cells(n_vertices: int) -> float:
     """The picks change only where two vertices cross, each at one of its possible degrees."""
     return n_vertices**3 * (n_vertices - 1) / 2 + 1
-
-
-def _weights_of(instance: GraphInstance) -> Floats:
-    if not isinstance(instance, GraphInstance):
-        raise ValueError(f"GreedyMWIS needs a GraphInstance, not a {type(instance).__name__}")
-    return instance.weights

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,14 +52,6 @@ class GraphInstance:
         absent = ~np.tri(n, dtype=bool)
         absent[tuple(self.edges.T)] = False
         return GraphInstance(self.weights, np.argwhere(absent))
-
-    @classmethod
-    def _reweighted(cls, graph: "GraphInstance", weights: Floats) -> Self:
-        """`graph` with a stream's own valid weights, sharing its edges and adjacency."""
-        weights.setflags(write=False)
-        instance = cls.__new__(cls)
-        vars(instance).update(weights=weights, edges=graph.edges, adjacency=graph.adjacency)
-        return instance
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, GraphInstance):

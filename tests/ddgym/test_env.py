@@ -22,6 +22,11 @@ def test_import_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
+def test_lazy_names_need_no_import_of_their_own():
+    code = "import ddgym; print('tune' in dir(ddgym), ddgym.envs.__name__, ddgym.tracing.TraceError.__name__)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "True ddgym.envs TraceError"
+
+
 @pytest.mark.parametrize("action", [0.5, [0.5], (0.5,), np.float32(0.5), np.array([0.5], dtype=np.float32)])
 def test_every_spelling_of_an_action_is_taken(action):
     assert started().step(action)[4]["feedback"] == started().step(np.array([0.5]))[4]["feedback"]
@@ -122,3 +127,54 @@ def test_regret_from_bisection_is_marked_approximate():
         env.reset(seed=0)
         assert ("regret_is_approximate" in env.step(0.5)[4]) == (method == "bisect")
         assert (ddgym.run(env, "fixed").problem.approximation is not None) == (method == "bisect")
+
+
+def test_a_step_that_fails_on_the_next_context_has_not_used_up_its_round():
+    draws = iter([0.25, None, 0.75, 0.5])
+    family = ddgym.trace(lambda bid, rho: bid, (0, 1), features={"bid": float})
+    env = ddgym.make_env(family, lambda rng: next(draws) + 0, context=True)
+    env.reset(seed=0)
+    with pytest.raises(TypeError):
+        env.step(0.5)
+    observation, reward, _, _, info = env.step(0.5)
+    assert (observation[-1], reward, info["regret"]) == (0.75, 0.25, 0)
+
+
+def test_a_box_function_that_cannot_be_traced_fails_in_the_first_round():
+    env = ddgym.make_env(ddgym.trace(lambda _, rho: float(rho[2]), [(0, 1)] * 3), [None])
+    env.reset(seed=0)
+    with pytest.raises(ddgym.tracing.TraceError, match="bisect"):
+        env.step([0.5] * 3)
+
+
+def test_a_final_search_that_fails_does_not_count_its_round_twice(monkeypatch):
+    env = ddgym.make_env(Target(), [(0.5, 1.0)], horizon=2)
+    env.reset(seed=0)
+    env.step([0, 0])
+    with monkeypatch.context() as patch:
+        patch.setattr(Target, "section", None)
+        with pytest.raises(TypeError):
+            env.step([0, 0])
+    assert env.step([0, 0])[4]["regret"] == 2
+
+
+def test_a_utility_that_is_not_finite_anywhere_on_the_net_is_refused(monkeypatch):
+    env = ddgym.make_env(Target(), target)
+    env.reset(seed=0)
+    monkeypatch.setattr(Target, "utilities", lambda self, instance, points: np.where(points[:, 0] > 0.9, np.nan, 0))
+    with pytest.raises(ValueError, match="not finite at rho"):
+        env.step([0, 0])
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda: ddgym.make_env(Functions, bump), TypeError, r"write Functions\(\)"),
+        (lambda: ddgym.run(started(), ddgym.Agent), TypeError, r"write Agent\(\)"),
+        (lambda: ddgym.Problem((0, 1), radius=-1), ValueError, "radius must be at least 0"),
+        (lambda: ddgym.Problem((0, 1), cells=0), ValueError, "cells must be at least 1"),
+    ],
+)
+def test_a_slip_is_named(call, error, message):
+    with pytest.raises(error, match=message):
+        call()

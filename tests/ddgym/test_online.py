@@ -144,3 +144,13 @@ def test_what_a_journal_cannot_hold_is_refused_at_the_start():
         OnlineTuner("fixed", (0, 1), parameter=object())
     with pytest.raises(ValueError, match="by name"):
         OnlineTuner(ddgym.make_agent("uniform"), (0, 1))
+
+
+@pytest.mark.parametrize("utility", [np.array(1.0), np.True_, np.float32(1)])
+def test_a_numpy_utility_is_a_number(utility):
+    tuners = [ddgym.OnlineTuner("exp3", (0, 1), seed=0) for _ in range(2)]
+    for tuner, given in zip(tuners, (utility, 1.0), strict=True):
+        for value in (0.0, given):
+            tuner.act()
+            tuner.update(value)
+    assert tuners[0].recommend() == tuners[1].recommend()

@@ -233,3 +233,16 @@ def test_make_env_around_the_family_gives_the_same_duals(env_id):
     env.reset(seed=0)
     rho = actions(env, 1)[0]
     assert env.step(rho)[4]["feedback"] == FAMILIES[env_id].feedback(instances(env_id)[0], rho, "bandit")
+
+
+@one_parameter
+@pytest.mark.parametrize("method", ["solve", "utility", "cell", "reveal"])
+def test_a_family_takes_the_parameters_that_its_env_takes(env_id, method):
+    family, instance = FAMILIES[env_id], instances(env_id)[0]
+    call, (lo, hi) = getattr(family, method), family.domain
+    np.testing.assert_equal(call(instance, np.array([0.5], dtype=np.float32)), call(instance, 0.5))
+    for rho in (np.nan, lo - 1, hi + 1):
+        with pytest.raises(ValueError, match="outside the domain"):
+            call(instance, rho)
+    with pytest.raises(ValueError, match="Instance, not the type list"):
+        call([1, 2], 0.5)

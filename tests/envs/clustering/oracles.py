@@ -6,8 +6,9 @@ from fractions import Fraction
 from itertools import combinations, permutations
 
 import numpy as np
-from ddgym.envs.clustering import ClusteringInstance
 from hypothesis import strategies as st
+
+from ddgym.envs.clustering import ClusteringInstance
 
 
 def blend(distances, rho):
@@ -103,3 +104,22 @@ def instances(draw, shapes=SHAPES, most=10):
     n = draw(st.sampled_from(range(most, 0, -1)))
     distances = random_distances(rng, n, draw(st.sampled_from(shapes)))
     return ClusteringInstance(distances=distances, labels=rng.integers(3, size=n), k=min(n, int(rng.integers(1, 5))))
+
+
+def every_output(distances, height, rho, k):
+    """The k clusters that remain, for each way of breaking the ties."""
+    rows = distances.tolist()
+    states = {frozenset((point,) for point in range(len(rows)))}
+    for _ in range(len(rows) - k):
+        following = set()
+        for state in states:
+            heights = {(a, b): height([rows[i][j] for i in a for j in b], rho) for a, b in combinations(state, 2)}
+            nearest = (pair for pair, value in heights.items() if value == min(heights.values()))
+            following |= {state - {a, b} | {tuple(sorted(a + b))} for a, b in nearest}
+        states = following
+    return [sorted(state) for state in states]
+
+
+def exact_power(distances, rho):
+    """The mean of the powers, for a whole rho above 0."""
+    return sum(Fraction(distance) ** rho for distance in distances) / len(distances)

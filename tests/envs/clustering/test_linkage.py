@@ -4,6 +4,13 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.cluster import hierarchy
+from scipy.optimize import brentq, linear_sum_assignment
+from scipy.spatial.distance import squareform
+
+from ddgym import Piecewise
 from ddgym.envs.clustering import (
     ClusteringInstance,
     MetricLinkage,
@@ -15,13 +22,6 @@ from ddgym.envs.clustering import (
 from ddgym.envs.clustering.blend import blend_order
 from ddgym.envs.clustering.matching import best_matching
 from ddgym.envs.clustering.power import power_order
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from scipy.cluster import hierarchy
-from scipy.optimize import brentq, linear_sum_assignment
-from scipy.spatial.distance import squareform
-
-from ddgym import Piecewise
 
 from . import oracles
 from .oracles import SHAPES, as_sets, instances, random_distances
@@ -109,6 +109,19 @@ def test_the_classic_linkages_are_scipys(linkage, rho, method):
     for k in range(1, 61):
         ours = linkage(pruning="undo", objective="k-means").solve(ClusteringInstance(points=points, k=k), rho)
         assert as_sets(ours) == as_sets(hierarchy.cut_tree(tree, k).ravel())
+
+
+@settings(max_examples=30)
+@given(instances(("integers", "zeros"), most=7))
+def test_on_a_breakpoint_the_output_is_that_of_some_tie_break(instance):
+    stage = {"pruning": "undo", "objective": "k-median"}
+    for family, height, rhos in (
+        (SingleCompleteLinkage(**stage), oracles.blend, (0, 0.25, 0.5, 1)),
+        (PowerLinkage((0, 2), **stage), oracles.exact_power, (1, 2)),
+    ):
+        for rho in rhos:
+            outputs = oracles.every_output(instance.distances, height, rho, instance.k)
+            assert as_sets(family.solve(instance, rho)) in outputs
 
 
 def test_power_zero_is_average_linkage_of_the_logarithms():
