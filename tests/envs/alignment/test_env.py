@@ -4,11 +4,11 @@ import sys
 import gymnasium as gym
 import numpy as np
 import pytest
-from ddgym.envs import AffineAlignment, AlignmentInstance, GlobalAlignment
-from ddgym.envs.alignment.streams import EvolvedPairs
 
 import ddgym
 from ddgym.domain import grid_net
+from ddgym.envs import AffineAlignment, AlignmentInstance, GlobalAlignment
+from ddgym.envs.alignment.streams import EvolvedPairs
 
 
 def sample(stream, count):

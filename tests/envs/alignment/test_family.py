@@ -4,12 +4,13 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
 from ddgym.envs import AffineAlignment, AlignmentInstance, GlobalAlignment
 from ddgym.envs.alignment import family as family_module
 from ddgym.envs.alignment.instance import MAX_LENGTH
 from ddgym.envs.alignment.streams import EvolvedPairs
-from hypothesis import given
-from hypothesis import strategies as st
 
 from . import oracle
 

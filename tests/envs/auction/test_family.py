@@ -4,11 +4,11 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from ddgym.envs import AuctionInstance, SecondPriceAuction
 from hypothesis import given
 from hypothesis import strategies as st
 
 import ddgym
+from ddgym.envs import AuctionInstance, SecondPriceAuction
 
 bid_lists = st.lists(st.integers(0, 6).map(float) | st.floats(0, 6), max_size=5)
 domains = st.sampled_from([(0, 6), (0, 3), (2, 4), (5, 9)])

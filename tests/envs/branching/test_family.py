@@ -7,16 +7,16 @@ from fractions import Fraction
 import gymnasium as gym
 import numpy as np
 import pytest
-from ddgym.envs import BranchAndBound, MIPInstance
-from ddgym.envs.branching import tree
-from ddgym.envs.branching.rule import branching_rule
-from ddgym.envs.branching.streams import FacilityLocation, WinnerDetermination
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import sparse
 
 import ddgym
+from ddgym.envs import BranchAndBound, MIPInstance
+from ddgym.envs.branching import tree
+from ddgym.envs.branching.rule import branching_rule
+from ddgym.envs.branching.streams import FacilityLocation, WinnerDetermination
 
 from . import oracle
 

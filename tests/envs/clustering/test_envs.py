@@ -1,10 +1,10 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from ddgym.envs.clustering import ClusteringInstance, MetricLinkage, PowerLinkage, SingleCompleteLinkage
 
 import ddgym
 from ddgym.domain import grid_net
+from ddgym.envs.clustering import ClusteringInstance, MetricLinkage, PowerLinkage, SingleCompleteLinkage
 
 IDS = ("DDClustering-v0", "DDPowerLinkage-v0", "DDMetricLinkage-v0")
 

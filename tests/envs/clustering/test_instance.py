@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+
 from ddgym.envs.clustering import ClusteringInstance, TwoMetricInstance
 
 PAIR = [[0, 1], [1, 0]]

@@ -5,12 +5,12 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from ddgym.envs import AlphaLloyds, ClusteringInstance
-from ddgym.envs.clustering.lloyds import SeededInstance
 from hypothesis import given
 from hypothesis import strategies as st
 
 import ddgym
+from ddgym.envs import AlphaLloyds, ClusteringInstance
+from ddgym.envs.clustering.lloyds import SeededInstance
 
 
 def slow_seeds(points, draws, alpha):

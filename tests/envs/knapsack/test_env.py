@@ -3,10 +3,10 @@ import math
 import gymnasium as gym
 import numpy as np
 import pytest
-from ddgym.envs import GreedyKnapsack, KnapsackInstance
-from ddgym.envs.knapsack.streams import regimes, smoothed_items
 
 import ddgym
+from ddgym.envs import GreedyKnapsack, KnapsackInstance
+from ddgym.envs.knapsack.streams import regimes, smoothed_items
 
 
 @pytest.mark.parametrize("smoothness", [1, 8])

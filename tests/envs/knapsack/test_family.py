@@ -5,10 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from ddgym.envs import GreedyKnapsack, KnapsackInstance, greedy
-from ddgym.envs.knapsack.streams import smoothed_items
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+from ddgym.envs import GreedyKnapsack, KnapsackInstance, greedy
+from ddgym.envs.knapsack.streams import smoothed_items
 
 from ..subsets import check_against_oracle, check_cells_tile
 

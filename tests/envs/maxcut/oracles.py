@@ -3,8 +3,9 @@
 import itertools
 
 import numpy as np
-from ddgym.envs import QuadraticInstance
 from hypothesis import strategies as st
+
+from ddgym.envs import QuadraticInstance
 
 
 def all_signs(size):

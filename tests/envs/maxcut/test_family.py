@@ -3,12 +3,12 @@ import math
 import gymnasium as gym
 import numpy as np
 import pytest
-from ddgym.envs import QuadraticInstance, SLinearRounding
-from ddgym.envs.maxcut import instance as instance_module
 from hypothesis import given
 from hypothesis import strategies as st
 
 import ddgym
+from ddgym.envs import QuadraticInstance, SLinearRounding
+from ddgym.envs.maxcut import instance as instance_module
 
 from .oracles import expected_objective, programs
 

@@ -2,10 +2,11 @@ import pickle
 
 import numpy as np
 import pytest
-from ddgym.envs import QuadraticInstance
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
+
+from ddgym.envs import QuadraticInstance
 
 from .oracles import all_signs, graphs
 

@@ -2,10 +2,11 @@ import math
 
 import numpy as np
 import pytest
-from ddgym.envs import QuadraticInstance, read_maxcut
-from ddgym.envs.maxcut import relaxation
 from hypothesis import given
 from scipy import sparse
+
+from ddgym.envs import QuadraticInstance, read_maxcut
+from ddgym.envs.maxcut import relaxation
 
 from .oracles import all_signs, programs
 

@@ -5,10 +5,10 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from ddgym.envs import GreedyMWIS
-from ddgym.envs.mwis.adversary import AdversarialMWIS, Adversary
 
 import ddgym
+from ddgym.envs import GreedyMWIS
+from ddgym.envs.mwis.adversary import AdversarialMWIS, Adversary
 
 from .oracle import slow_greedy
 

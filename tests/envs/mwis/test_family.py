@@ -5,12 +5,12 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from ddgym.envs import GraphInstance, GreedyMWIS
-from ddgym.envs.mwis.streams import RandomGraphs
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ddgym
+from ddgym.envs import GraphInstance, GreedyMWIS
+from ddgym.envs.mwis.streams import RandomGraphs
 
 from ..subsets import check_against_oracle, check_cells_tile
 from .oracle import slow_greedy
