@@ -26,7 +26,6 @@ class IntervalWeights:
 
     def __init__(self, domain: Interval, horizon: int, layers: int = 1) -> None:
         self._grid = np.linspace(*domain, _STEPS_PER_ROOT_HORIZON * math.isqrt(horizon) + 1)
-        self._layers = layers
         self._tree = Treap(domain, columns=layers + layers**2)
 
     def steps(self, function: Piecewise) -> tuple[Floats, Floats]:

@@ -4,11 +4,11 @@ import sys
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from ddgym.envs import GreedyKnapsack, KnapsackInstance, read_knapsack
-from ddgym.envs.knapsack.streams import smoothed_items
 from timing import cpu_seconds, peak_megabytes, print_table
 
 from ddgym import Piecewise
+from ddgym.envs import GreedyKnapsack, KnapsackInstance, read_knapsack
+from ddgym.envs.knapsack.streams import smoothed_items
 
 FAMILY = GreedyKnapsack()
 RNG = np.random.default_rng(0)

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from ddgym.envs import GreedyMWIS, read_graph
-from ddgym.envs.mwis.streams import RandomGraphs
 from timing import cpu_seconds, peak_megabytes, print_table
 
 import ddgym
+from ddgym.envs import GreedyMWIS, read_graph
+from ddgym.envs.mwis.streams import RandomGraphs
 
 RNG = np.random.default_rng(0)
 
