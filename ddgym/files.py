@@ -26,7 +26,8 @@ _MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16.
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_NOT_INSTANCES = ("readme", "license", "licence", "thumbs.db", "desktop.ini")
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # How .xlsx and .ods start, and how .xls does.
+_NOT_INSTANCES = ("readme", "license", "licence", "thumbs.db", "desktop.ini", "~$")  # The last is Office's lock.
 _digests: ContextVar[list[str] | None] = ContextVar("digests", default=None)
 
 
@@ -69,7 +70,7 @@ def _read_bytes(path: PathLike) -> bytes:
             data = file.read(min(os.fstat(file.fileno()).st_size or MAX_FILE_BYTES, MAX_FILE_BYTES) + 1)
     except OSError as error:
         raise FileError(path, None, (error.strerror or str(error)).lower()) from None
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(_WORKBOOKS):
         raise FileError(path, None, "this is a zip archive or a workbook; unpack it, or save the sheet as CSV")
     for magic, opener in _OPENERS.items():
         if data.startswith(magic):

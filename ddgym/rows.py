@@ -21,6 +21,10 @@ _THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL_POINT = re.compile(r"[-+]?[\d,]*\.\d+(?:[eE][-+]?\d+)?")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\t]) *"(?:[^"]|"")*$')
 _FAILED_FORMULAS = ("#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!")  # Bad data, not comments.
+_NUMBERS_HEADING = re.compile(r'#"?[,;] *"?[^\W\d]')  # As in "#,value,size".
+_NUMBERED_NAME = re.compile(r"#\d[^,;\t]*[,;\t].*\d")  # As in "#2 pencil,5,1".
+_STARTS_WITH_NUMBER = re.compile(r'[ \t"]*[-+]?[\d.]+"?(?:[,;\t]|$)')
+_SUMMARIES = ("total", "totals", "grandtotal", "subtotal", "sum", "average", "mean")
 _MOST_LINES_IN_A_CELL = 50
 _SAMPLE = 200  # Lines that vote on the separator.
 
@@ -51,6 +55,13 @@ class Row:
 
     def is_numeric(self) -> bool:
         return all(self.is_number(index) for index in range(len(self.fields)))
+
+    def name(self) -> str:
+        """The first field that is filled, without its case or punctuation."""
+        return column_key(next(filter(None, self.fields), ""))
+
+    def is_summary(self) -> bool:
+        return self.name() in _SUMMARIES
 
     def number(self, index: int, what: str, low: float = -math.inf) -> float:
         """A field as a finite number, at least `low`. `what` names it in errors, such as "the size"."""
@@ -126,6 +137,14 @@ def find_header(rows: Sequence[Row], names: Mapping[str, Sequence[str]]) -> tupl
     return None
 
 
+def without_summaries(rows: list[Row]) -> list[Row]:
+    """A table's rows without those at its end that sum up the others. A name that several rows share is data."""
+    rows = list(rows)
+    while rows and rows[-1].is_summary() and sum(row.name() == rows[-1].name() for row in rows) == 1:
+        del rows[-1]
+    return rows
+
+
 def column_key(heading: str) -> str:
     """A heading without its case, punctuation or unit: "Bid_Time (days)" gives "bidtime"."""
     return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", heading).casefold()
@@ -133,16 +152,23 @@ def column_key(heading: str) -> str:
 
 def _join_quoted(lines: list[tuple[int, str]], comments: tuple[str, ...]) -> Iterator[tuple[int, str]]:
     """The lines that are no comments, with a quoted cell that holds line breaks put back on one line."""
+    has_names = not any(_STARTS_WITH_NUMBER.match(line) for _, line in lines)  # Or "#2,5,1" is a row switched off.
     resume = 0
     for position, (number, line) in enumerate(lines):
         start = line.lstrip(' \t"')
-        if position < resume or (start.startswith(comments) and not start.startswith(_FAILED_FORMULAS)):
+        if position < resume or (start.startswith(comments) and not _is_cell(start, has_names)):
             continue
         if line.count('"') % 2 and _OPEN_QUOTE.search(line):
             rest = [text for _, text in lines[position + 1 : position + _MOST_LINES_IN_A_CELL]]
             length = next((at for at, text in enumerate(rest, start=1) if text.count('"') % 2), 0)
             line, resume = " ".join((line, *rest[:length])), position + 1 + length
         yield number, line
+
+
+def _is_cell(line: str, has_names: bool) -> bool:
+    """Whether a line that starts like a comment is a spreadsheet's row."""
+    is_name = has_names and _NUMBERED_NAME.match(line)
+    return bool(line.startswith(_FAILED_FORMULAS) or _NUMBERS_HEADING.match(line) or is_name)
 
 
 def _find_separator(lines: list[str]) -> str | None:

@@ -7,10 +7,9 @@ from types import SimpleNamespace
 from typing import Any
 
 from ddgym.files import FileError, read_text
-from ddgym.rows import Row, column_key, split_rows
+from ddgym.rows import Row, split_rows
 
 _JSON_START = re.compile(r'\s*(\{|\[\s*([\[\]{"\d-]|true|false|null))')
-_SUMMARIES = ("total", "totals", "grandtotal", "sum", "average")
 _BLANKS = re.compile(r"\s*")
 
 
@@ -53,7 +52,7 @@ def _table(path: Path, text: str) -> list[Any]:
     for row in body:
         if len(row) > len(labels):
             raise row.error(f"expected {len(labels)} fields, but found {len(row)}")
-        if column_key(row.text(0)) in _SUMMARIES:
+        if row.is_summary():
             raise row.error(f"the row {row.text(0)!r} looks like a summary of the others; remove or rename it")
     records = zip(*(_column(body, column, label) for column, label in enumerate(labels)), strict=True)
     return [SimpleNamespace(**dict(zip(names, record, strict=True))) if names else record for record in records]

@@ -3,7 +3,7 @@
 import re
 
 from ddgym.files import FileError, PathLike
-from ddgym.rows import Row, column_key, find_header, read_rows
+from ddgym.rows import Row, column_key, find_header, read_rows, without_summaries
 
 from .instance import MAX_BID, MAX_BIDDERS, AuctionInstance
 
@@ -27,7 +27,7 @@ def read_bids(path: PathLike) -> list[AuctionInstance]:
     position, columns = found
     header = rows[position]
     auctions: dict[str, dict[str, float]] = {}
-    for row in rows[position + 1 :]:
+    for row in without_summaries(rows[position + 1 :]):
         if _repeats(header, row):
             continue
         if len(row) > len(header):
@@ -41,6 +41,8 @@ def read_bids(path: PathLike) -> list[AuctionInstance]:
             raise row.error(f"the auction has more bidders than the limit of {MAX_BIDDERS:,}")
     if not auctions:
         raise header.error("no bids follow the header")
+    if not any(bidder for bids in auctions.values() for bidder in bids):
+        raise header.error("no row names its bidder, so the bids of an auction cannot be told apart")
     return [AuctionInstance(list(bids.values())) for bids in auctions.values()]
 
 

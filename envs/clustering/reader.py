@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ddgym.checks import flag, one_of, whole_number
 from ddgym.files import FileError, PathLike, read_text
-from ddgym.rows import Row, column_key, read_rows, split_rows
+from ddgym.rows import Row, column_key, read_rows, split_rows, without_summaries
 
 from .instance import ClusteringInstance
 
@@ -18,6 +18,9 @@ MAX_ROWS = 1_000_000
 _MISSING = {"", "?", "na", "n/a", "nan", "#n/a", "null"}
 _LABEL_HEADINGS = ("class", "label", "labels", "target", "species", "variety", "cluster", "category", "group")
 _ID_HEADINGS = ("", "id", "index", "rownames", "unnamed0", "name")
+_ID_ENDING = re.compile(r"[\W_]id$", re.IGNORECASE)
+_COUNTER_HEADINGS = ("n", "no", "nr", "number", "row", "sample", "obs")  # Or measurements, such as nitrogen.
+_NOTE_HEADINGS = ("note", "notes", "remark", "remarks", "comment", "comments")
 _TWO_FILES = re.compile(r"(.+)\.(data|labels\d+)(\.gz|\.bz2|\.xz|\.txt)?", re.IGNORECASE)
 _ATTRIBUTE = re.compile(r"""\s*@attribute\s+('[^']*'|"[^"]*"|[^\s{]+)\s*(.*)""", re.IGNORECASE)
 _COMMENTS = ("#", "%")
@@ -30,13 +33,29 @@ class _Table:
     headings: list[str] = field(default_factory=list)
     nominal: list[int] = field(default_factory=list)  # The columns that ARFF declares as sets of names.
 
-    def data_columns(self) -> range:
-        """All but a first column that only numbers or names the rows."""
-        return range(int(bool(self.headings) and column_key(self.headings[0]) in _ID_HEADINGS), self.width)
+    def data_columns(self) -> list[int]:
+        """All but notes, a spreadsheet's empty margins, and a first column that only numbers or names the rows."""
+        columns = [
+            column
+            for column in range(self.width)
+            if column_key(self.heading(column)) not in _NOTE_HEADINGS
+            and (self.heading(column) or any(row.text(column) for row in self.rows))
+        ]
+        return columns[1:] if self.headings and columns and self._identifies_rows(columns[0]) else columns
+
+    def heading(self, column: int) -> str:
+        return self.headings[column] if column < len(self.headings) else ""
 
     def name(self, column: int) -> str:
-        heading = self.headings[column] if column < len(self.headings) else ""
-        return f"column {heading!r}" if heading else f"column {column}"
+        return f"column {self.heading(column)!r}" if self.heading(column) else f"column {column}"
+
+    def _identifies_rows(self, column: int) -> bool:
+        heading = self.heading(column)
+        if column_key(heading) in _COUNTER_HEADINGS:
+            return all(row.text(column) == str(number) for number, row in enumerate(self.rows, start=1))
+        if _ID_ENDING.search(heading):  # "Sample ID", but not "Class ID".
+            return len({row.text(column) for row in self.rows}) == len(self.rows)
+        return column_key(heading) in _ID_HEADINGS
 
 
 def read_points(
@@ -99,7 +118,7 @@ def _read_table(path: PathLike) -> _Table:
     if len(lines) > 2 * MAX_ROWS or sum(1 for _, line in lines if line.strip()) > MAX_ROWS:
         raise FileError(path, None, f"the file is over the limit of {MAX_ROWS:,} rows")
     is_arff = any(_ATTRIBUTE.match(line) for _, line in lines)
-    table = _arff_table(path, lines) if is_arff else _plain_table(split_rows(path, lines, _COMMENTS))
+    table = _arff_table(path, lines) if is_arff else _plain_table(without_summaries(split_rows(path, lines, _COMMENTS)))
     if not table.rows:
         raise FileError(path, None, "the file holds no points")
     for row in table.rows:

@@ -1,12 +1,13 @@
 """Knapsack files, told apart by content."""
 
+import math
 import re
 from dataclasses import replace
 from itertools import dropwhile
 
 from ddgym.checks import real_number
 from ddgym.files import FileError, PathLike, read_text
-from ddgym.rows import Row, column_key, find_header, split_rows
+from ddgym.rows import Row, column_key, find_header, split_rows, without_summaries
 
 from ..amounts import MAX_AMOUNT, read_amount
 from .instance import MAX_ITEMS, KnapsackInstance
@@ -61,7 +62,8 @@ def _read_table(rows: list[Row], position: int, columns: dict[str, int], capacit
     """A table with headings. Its capacity is in a column of that name, or in a row that starts with that word."""
     header = rows[position]
     items = [row for row in rows[position + 1 :] if row.fields != header.fields and not _capacity_note(row)]
-    if items and column_key(items[-1].text(0)) in ("total", "totals", "sum"):
+    items = without_summaries(items)
+    if _ends_with_nameless_total(items, columns):
         del items[-1]
     if not 0 < len(items) <= MAX_ITEMS:
         raise header.error(f"a table needs 1 to {MAX_ITEMS:,} items, not {len(items):,}")
@@ -81,6 +83,14 @@ def _read_table(rows: list[Row], position: int, columns: dict[str, int], capacit
             if read_amount(row, column, "the capacity") != capacity:
                 raise row.error(f"the capacity differs from that on line {stated[0][0].line}; a table is one instance")
     return _instance(items, columns["value"], columns["size"], capacity)
+
+
+def _ends_with_nameless_total(items: list[Row], columns: dict[str, int]) -> bool:
+    """Whether the last row alone has no name, and holds the sums of the others."""
+    if len(items) < 3 or items[-1].text(0) or not all(row.text(0) for row in items[:-1]):
+        return False
+    amounts = ([read_amount(row, column, f"the {what}") for row in items] for what, column in columns.items())
+    return all(math.isclose(sum(others), last, rel_tol=1e-3) for *others, last in amounts)
 
 
 def _capacity_note(row: Row) -> Row | None:

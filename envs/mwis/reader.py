@@ -17,6 +17,7 @@ _ENDS = {
     "from": ("source", "from", "src", "u", "node1", "vertex1", "id1", "fromnodeid", "fromnode", "tail"),
     "to": ("target", "to", "dst", "v", "node2", "vertex2", "id2", "tonodeid", "tonode", "head", "destination"),
 }
+_PAIRED_HEADINGS = re.compile(r"(\w{3,})[1a] \1[2b]")
 _COMMENTS = ("#", "%")
 _SAMPLE = 1000  # Rows that show whether a file is an edge list.
 _PROBLEM_LINE = re.compile(r'\W*p[\s,;"]+[a-z]\w*[\s,;"]+-?\d', re.IGNORECASE)
@@ -54,6 +55,8 @@ def _parse(path: PathLike, lines: list[tuple[int, str]]) -> GraphInstance:
     if header := find_header(rows, _ENDS):
         position, columns = header
         return _read_edge_list(rows[position], rows[position + 1 :], columns["from"], columns["to"])
+    if _is_adjacency_matrix(rows):
+        raise rows[0].error("this looks like an adjacency matrix; list the edges, under the heading 'source target'")
     if rows[-1].is_number(0) or rows[len(rows) // 2].is_number(0):
         first, *rest = dropwhile(_is_title, with_blanks)
         return _read_numbers(first, rest)
@@ -61,7 +64,25 @@ def _parse(path: PathLike, lines: list[tuple[int, str]]) -> GraphInstance:
         raise rows[0].error("this DIMACS file lacks its line 'p edge <vertices> <edges>'")
     if any(column_key(field) in ("source", "target", "weight") for field in rows[0].fields):
         raise rows[0].error("the headings must name both ends of an edge, as source and target")
-    return _read_edge_list(rows[0], rows)
+    return _read_edge_list(rows[0], rows[1:] if _starts_with_headings(rows) else rows)
+
+
+def _is_adjacency_matrix(rows: list[Row]) -> bool:
+    """Whether the rows end with a square of numbers whose diagonal is 0, perhaps with names above it and beside it."""
+    for names in (0, 1):
+        square = rows[names:]
+        if len(square) > 2 and all(
+            len(row) == names + len(square) and row.is_number(names + at) and not row.number(names + at, "an entry")
+            for at, row in enumerate(square)
+        ):
+            return True
+    return False
+
+
+def _starts_with_headings(rows: list[Row]) -> bool:
+    """Whether the first row is a pair such as "Person A, Person B", and no vertex below is named like it."""
+    match = _PAIRED_HEADINGS.fullmatch(" ".join(map(column_key, rows[0].fields[:2])))
+    return bool(match and not any(column_key(end).startswith(match[1]) for row in rows[1:] for end in row.fields[:2]))
 
 
 def _is_title(row: Row) -> bool:

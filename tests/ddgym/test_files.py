@@ -36,11 +36,12 @@ def test_the_text_and_its_digest_are_the_same_however_it_was_saved(tmp_path, for
         (SAVED["gzip"][:-9], "compressed file is cut off"),
         (SAVED["utf-16"][:-1], "UTF-16 text is cut off"),
         (b"PK\x03\x04\x14\0", "zip archive or a workbook"),
+        (b"\xd0\xcf\x11\xe0" + bytes(200), "zip archive or a workbook"),
         (b"some binary\0 data", "not a text file"),
         (b"1" * 1001, "over the limit"),
         (gzip.compress(b"1" * 1001), "over the limit"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_unreadable_files_are_refused_by_cause(tmp_path, monkeypatch, content, message):
     monkeypatch.setattr(files, "MAX_FILE_BYTES", 1000)
@@ -51,7 +52,16 @@ def test_unreadable_files_are_refused_by_cause(tmp_path, monkeypatch, content, m
 
 @pytest.fixture
 def folder(tmp_path):
-    for name in ("b.txt", "a[1].txt", "deep/c.csv", "README.md", ".hidden", ".git/config", "__MACOSX/b.txt"):
+    for name in (
+        "b.txt",
+        "a[1].txt",
+        "deep/c.csv",
+        "README.md",
+        "~$b.xlsx",
+        ".hidden",
+        ".git/config",
+        "__MACOSX/b.txt",
+    ):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(name)
     return tmp_path

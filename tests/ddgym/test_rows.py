@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ddgym import FileError
-from ddgym.rows import find_header, read_rows, split_rows
+from ddgym.rows import find_header, read_rows, split_rows, without_summaries
 
 
 def split(text, **options):
@@ -89,3 +89,28 @@ def test_any_text_gives_numbers_or_a_file_error(text):
     except FileError:
         return
     assert all(type(number) is float for row in table for number in row)
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("#,size\n1,5", ["#", "1"]),
+        ("item;size\n#2 pencil;5\n# a note; 2\nmap;1", ["item", "#2 pencil", "map"]),
+        ("value,size\n#2,5\n3,1", ["value", "3"]),
+    ],
+)
+def test_a_hash_that_stands_for_number_starts_no_comment(text, names):
+    assert [row.text(0) for row in split(text)] == names
+
+
+@pytest.mark.parametrize(
+    ("text", "kept"),
+    [
+        ("a,1\nb,3\nGrand Total:,4\nAverage,2", 2),
+        (",a,1\n,TOTAL,1", 1),
+        ("total,1\nb,3", 2),
+        ("good,1\naverage,2\naverage,3", 3),
+    ],
+)
+def test_only_summaries_at_the_end_are_left_out(text, kept):
+    assert without_summaries(split(text)) == split(text)[:kept]

@@ -2,12 +2,12 @@ import gzip
 
 import gymnasium as gym
 import pytest
-from ddgym.envs import AlignmentInstance, GlobalAlignment, read_alignment
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ddgym
 from ddgym import FileError
+from ddgym.envs import AlignmentInstance, GlobalAlignment, read_alignment
 
 pytest.importorskip("Bio")
 

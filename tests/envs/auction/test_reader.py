@@ -1,10 +1,10 @@
 import gymnasium as gym
 import pytest
-from ddgym.envs import AuctionInstance, read_bids
 from hypothesis import given
 from hypothesis import strategies as st
 
 from ddgym import FileError
+from ddgym.envs import AuctionInstance, read_bids
 
 HEADER = "auctionid,bid,bidder\n"
 CLEAN = HEADER + "7,10.5,ann\n7,12,bo\n9,3,ann\n7,15,ann\n7,11,\n7,13,\n"
@@ -29,6 +29,7 @@ def read(tmp_path_factory):
         CLEAN.replace(",", ";").replace(".", ",").replace("\n", "\r\n\r\n"),
         "Spring sale\n" + CLEAN.replace(HEADER, "Auction ID,Bid ($),BIDDER\n").replace("15,ann", "15,Ann"),
         CLEAN + CLEAN,
+        CLEAN + "Total,64.5,\n",
         CLEAN.replace("\n9,", "\n#9,"),
     ],
 )
@@ -41,6 +42,7 @@ def test_each_bidder_counts_with_their_highest_bid_and_blank_ones_as_one(read, t
     [
         ("7,10,ann", "no header row"),
         (HEADER, "no bids follow"),
+        (HEADER + "7,10,\n7,12,", "no row names its bidder"),
         (HEADER + "7,,ann", "line 2: the bid is missing"),
         (HEADER + "7,-1,ann", "line 2: the bid must not be negative"),
         (HEADER + "7,1e300,ann", "line 2: .* over the limit"),

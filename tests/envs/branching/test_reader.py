@@ -3,11 +3,11 @@ import re
 
 import numpy as np
 import pytest
-from ddgym.envs import BranchAndBound, MIPInstance, read_mps
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ddgym import FileError
+from ddgym.envs import BranchAndBound, MIPInstance, read_mps
 
 highspy = pytest.importorskip("highspy")
 

@@ -2,10 +2,10 @@ import contextlib
 import gzip
 
 import pytest
-from ddgym.envs.clustering import ClusteringInstance, read_points, reader
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ddgym.envs.clustering import ClusteringInstance, read_points, reader
 from ddgym.files import FileError
 
 POINTS = [[0.5, 1.25], [1.5, 2.0], [7.0, 8.5], [7.0, 8.5]]
@@ -49,6 +49,13 @@ def read(tmp_path):
         "0,1,2\n" + CSV,
         CSV.replace("b", "\xe9", 1).replace("b", "e\u0301"),
         '"x" "y" "kind"\n"1" 0.5 1.25 "a"\n"2" 1.5 2 "a"\n"3" 7 8.5 "b"\n"4" 7 8.5 "b"\n',
+        "No.,x,y,kind\n1,0.5,1.25,a\n2,1.5,2,a\n3,7,8.5,b\n4,7,8.5,b\n",
+        "#,x,y,kind\n1,0.5,1.25,a\n2,1.5,2,a\n3,7,8.5,b\n4,7,8.5,b\n",
+        "Sample ID,x,y,kind\n17,0.5,1.25,a\n12,1.5,2,a\n30,7,8.5,b\n41,7,8.5,b\n",
+        "Class ID,x,y\n1,0.5,1.25\n1,1.5,2\n2,7,8.5\n2,7,8.5\n",
+        "N,P,kind\n" + CSV,
+        ",,x,y,kind,Notes\n,,0.5,1.25,a,checked\n,,1.5,2,a\n,,7,8.5,b\n,,7,8.5,b\n",
+        "kind,x,y\na,0.5,1.25\na,1.5,2\nb,7,8.5\nb,7,8.5\nMean,4,5.06\n",
         "name,x,y,kind\np,0.5,1.25,a\nq,1.5,2,a\nr,7,8.5,b\ns,7,8.5,b\n",
     ],
 )

@@ -1,10 +1,10 @@
 import csv
 
 import pytest
-from ddgym.envs import GreedyKnapsack, KnapsackInstance, read_knapsack
 from hypothesis import given, settings
 
 from ddgym import FileError
+from ddgym.envs import GreedyKnapsack, KnapsackInstance, read_knapsack
 
 from ..damage import damaged
 
@@ -25,6 +25,9 @@ FORMS = {
     "capacity row": "My items\nCapacity;10\n\nitem;value;size\na;4,5;5\nb;0;0\nc;7;12\nTotal;11,5;17\n",
     "capacity comment": "# capacity: 10\nvalue\tsize\n4.5\t5\n0\t0\n7\t12\n",
     "headings as a comment": "# value size\n4.5 5\n0 0\n7 12\ncapacity = 10\n",
+    "names with a hash": "item,value,size\n#2 pencil,4.5,5\nb,0,0\nc,7,12\nGrand total,11.5,17\ncapacity,10\n",
+    "a total without a name": "item,value,size\na,4.5,5\nb,0,0\nc,7,12\n,11.5,17\ncapacity,10\n",
+    "an item without a name": "item,value,size\na,4.5,5\nb,0,0\n,7,12\ncapacity,10\n",
     "numbered rows": "#,value,size\n1,4.5,5\n2,0,0\n3,7,12\ncapacity,10\n",
 }
 

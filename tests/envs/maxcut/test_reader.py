@@ -1,11 +1,11 @@
 import csv
 
 import pytest
-from ddgym.envs import QuadraticInstance, SLinearRounding, read_maxcut
 from hypothesis import given
 from hypothesis import strategies as st
 
 from ddgym import FileError
+from ddgym.envs import QuadraticInstance, SLinearRounding, read_maxcut
 
 CLEAN = "4 3\n1 2 1.5\n2 3 -2\n1 3 0\n"
 

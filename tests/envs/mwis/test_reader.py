@@ -1,10 +1,10 @@
 import csv
 
 import pytest
-from ddgym.envs import GraphInstance, GreedyMWIS, read_graph
 from hypothesis import given, settings
 
 from ddgym import FileError
+from ddgym.envs import GraphInstance, GreedyMWIS, read_graph
 
 from ..damage import damaged
 
@@ -28,6 +28,8 @@ FORMS = {
     "sparse ids": (f"# SNAP\n10\t20\n20\t{2**60}\n20\t{2**60 + 1}\n{2**60}\t{2**60 + 1}\n", PLAIN),
     "unknown headings": ("left;right\n1;2\n2;3\n2;4\n3;4\n", PLAIN),
     "named columns": ("id,Target,Source\n1,b,a\n2,c,b\n3,d,b\n4,d,c\n", PLAIN),
+    "paired headings": ("Person A,Person B\nAnn,Bo\nBo,Cy\nBo,Di\nCy,Di\n", PLAIN),
+    "names like paired headings": ("host1 host2\nhost2 host3\nhost2 host4\nhost3 host4\n", PLAIN),
     "names": ("a b\nb c\nb p\nc p\n", PLAIN),
 }
 
@@ -63,6 +65,8 @@ def test_every_form_gives_the_same_graph(path, form):
         ("1000000000000 2\n1 2 1\n2 3 1\n", "line 1: .* over the limit"),
         ("4 3\n1 2 1\n2 3 1\n", "line 1: 3 edges are declared but 2 follow"),
         ("4 6\n1 2\n2 3\n", "line 1: 6 edges are declared but 2 follow"),
+        ("0 1 1\n1 0 0\n1 0 0", "line 1: this looks like an adjacency matrix"),
+        (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0", "line 1: this looks like an adjacency matrix"),
         ("0 1\n1 2\n2", "line 3: an edge needs two vertices"),
         ("n/a,1\n1,2\n2,3\n", "line 1: .* not 'n/a'"),
         ("target,weight\na,1\nb,2\n", "line 1: the headings must name both ends"),
