@@ -16,6 +16,7 @@ class _CompileNotice(event.Listener):
 
     def __init__(self) -> None:
         self.kernels: set[Any] = set()
+        self.has_cache = True
         self.told = False
 
     def on_start(self, compilation: event.Event) -> None:
@@ -23,7 +24,8 @@ class _CompileNotice(event.Listener):
             return
         self.told = True
         if multiprocessing.parent_process() is None:
-            print("ddgym: compiling kernels for this machine; later starts use the cache.", file=sys.stderr)
+            later = "later starts use the cache" if self.has_cache else "to keep them, set NUMBA_CACHE_DIR to a folder"
+            print(f"ddgym: compiling kernels for this machine; {later}.", file=sys.stderr)
 
     def on_end(self, compilation: event.Event) -> None:
         pass
@@ -52,5 +54,6 @@ def _compile(function: Function, **options: Any) -> Function:
         compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache folder is writable.
         compiled = numba.njit(error_model="numpy", **options)(function)
+        _notice.has_cache = False
     _notice.kernels.add(compiled)
     return cast(Function, compiled)

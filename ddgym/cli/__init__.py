@@ -10,7 +10,7 @@ import click
 
 from ddgym import __version__
 from ddgym.checks import one_of
-from ddgym.sweep.errors import describe
+from ddgym.sweep.errors import describe, users_line
 
 # Each command's module is imported only when the command is used, which keeps starts quick.
 _COMMANDS = {
@@ -52,6 +52,10 @@ def main(args: Sequence[str] | None = None) -> int:
         return _fail("; ".join(["interrupted", *error.args]), _INTERRUPTED)
     except click.ClickException as error:
         return _fail(error.format_message(), error.exit_code)
+    except SystemExit as error:
+        if not (place := users_line(error)):
+            raise
+        return _fail(f"your code ended the program ({place}); put a script's work under if __name__ == '__main__'", 1)
     except Exception as error:
         if os.environ.get("DDGYM_DEBUG"):
             raise

@@ -22,11 +22,20 @@ class EnvCommand(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if args and not args[0].startswith("-"):
+            if args[0].lower().endswith(".toml"):
+                raise click.UsageError(f"to play an experiment file, use ddgym experiment {args[0]}")
             ctx.meta["env"] = args[0]  # --help is answered before any argument is read.
+            self._refuse_single_dashes(args)
             self._refuse_second_values(args)
         elif args and not set(args) & set(ctx.help_option_names):
             raise click.UsageError(f"the env comes first, as in {ctx.command_path} DDKnapsack-v0 {args[0]} ...")
         return super().parse_args(ctx, args)
+
+    def _refuse_single_dashes(self, args: list[str]) -> None:
+        """Or the h in `-horizon` would ask for help. Word processors, too, turn two hyphens into one dash."""
+        for word in args:
+            if re.match(r"[-\u2013\u2014](?!inf)[a-z]{2}", word):
+                raise click.UsageError(f"{word!r} needs two hyphens, as in --{word[1:]}")
 
     def _refuse_second_values(self, args: list[str]) -> None:
         """Or the 2 in `--horizon 100 --seeds 1 2` would be left over, and taken for another horizon."""
@@ -62,7 +71,7 @@ def parse_env_flags(env_id: str, args: Sequence[str]) -> dict[str, Any]:
     options: dict[str, Any] = {}
     for flag, texts in _group(args).items():
         if flag not in flags and flag not in negations:
-            one_of(f"option of {env_id}", flag, [*flags, *negations, *_command_flags()])
+            one_of(f"option of {env_id}", flag, dict.fromkeys([*flags, *negations, *_command_flags()]))
         if flag in flags:
             options[flags[flag]] = _option_value(flag, texts, defaults[flags[flag]])
         elif texts:

@@ -21,14 +21,20 @@ def is_library_code(filename: str) -> bool:
     return filename.startswith(_LIBRARIES) or "site-packages" in filename
 
 
-def describe(error: BaseException) -> str:
-    """What went wrong and, if it happened in the user's own code, where."""
+def users_line(error: BaseException) -> str | None:
+    """The last place in the user's own code that an error came through, if ddgym called any."""
     frames = traceback.extract_tb(error.__traceback__)
     ours = [index for index, frame in enumerate(frames) if frame.filename.startswith(f"{_PACKAGE}{os.sep}")]
     theirs = [frame for frame in frames[min(ours, default=0) :] if not is_library_code(frame.filename)]
+    return f"{Path(theirs[-1].filename).name}, line {theirs[-1].lineno}" if theirs else None
+
+
+def describe(error: BaseException) -> str:
+    """What went wrong and, if it happened in the user's own code, where."""
+    place = users_line(error)
     text = " ".join(str(error).split("\n"))
     if isinstance(error, OSError) and error.strerror:
         text = f"{error.filename}: {error.strerror.lower()}" if error.filename else error.strerror.lower()
-    if theirs or not text or not isinstance(error, ValueError | OSError | ImportError):
+    if place or not text or not isinstance(error, ValueError | OSError | ImportError):
         text = f"{type(error).__name__}: {text}".removesuffix(": ")
-    return f"{text} ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else text
+    return f"{text} ({place})" if place else text

@@ -9,6 +9,7 @@ from ddgym.sweep import sheets, tables
 from ddgym.sweep.page import Part, render_page
 from ddgym.sweep.results import stored_runs
 from ddgym.sweep.settings import show
+from ddgym.sweep.spec import as_plain
 from ddgym.sweep.store import Store
 from ddgym.sweep.summary import EnvSummary, Trend, summarize, trends
 
@@ -88,7 +89,9 @@ def _env_parts(env: EnvSummary, figures: _Figures) -> Iterator[Part]:
     yield from figures.draw(env, "regret" if env.has_regret else "reward", curves.plot_regret, env, caption)
     if len(env.agents) > 1:
         yield tables.difference_table(env)
-    caption = "What each parameter earns, and where each agent played."
+    caption = (
+        "What each parameter earns, and where each agent played." if env.has_regret else "Where each agent played."
+    )
     yield from figures.draw(
         env, "utility", plays.plot_heat_maps if env.is_approximate else plays.plot_plays, env, caption
     )
@@ -106,4 +109,6 @@ def _settings_table(env: EnvSummary) -> tables.Table:
     setups = {env.label: env.setup} | {agent.label: agent.setup for agent in env.agents}
     options = [", ".join(f"{name}={show(value)}" for name, value in each.options.items()) for each in setups.values()]
     names = [setup.name for setup in setups.values()]
-    return tables.Table("Settings", {"label": list(setups), "name": names, "options": options}, 3)
+    domain = show(as_plain(env.problem.domain))
+    note = f"The domain is {domain}. An option that shows none was left to the env or the agent."
+    return tables.Table("Settings", {"label": list(setups), "name": names, "options": options}, 3, [note])

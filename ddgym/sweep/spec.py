@@ -161,7 +161,10 @@ def _tables(top: dict[str, Any], kind: str, naming_key: str) -> Iterator[tuple[s
 
 def _env(env_id: str, table: dict[str, Any], shared: dict[str, Any]) -> Entry:
     env_id = _fold(env_id, ENVS)
-    defaults = _SHARED_DEFAULTS | options_of(env_class(env_id)) | gym.spec(env_id).kwargs
+    maker = env_class(env_id)
+    if inspect.isclass(maker) and not issubclass(maker, AlgorithmEnv | gym.Wrapper):
+        raise ValueError(f"{env_id} is not one of ddgym's envs")
+    defaults = _SHARED_DEFAULTS | options_of(maker) | gym.spec(env_id).kwargs
     defaults.pop("render_mode", None)
     if "seeds" in table:
         raise ValueError("seeds belongs at the top, above the first [[env]]")

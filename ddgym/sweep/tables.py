@@ -58,7 +58,7 @@ def agent_table(env: EnvSummary, is_brief: bool = False) -> Table:
 def _notes(env: EnvSummary) -> list[str]:
     notes = []
     if not env.has_regret:
-        notes.append("Regret was not tracked.")
+        notes.append("Regret was not tracked." + " Behind best is in total reward." * (len(env.agents) > 1))
     elif env.is_approximate:
         notes.append("With several parameters, regret is against the best point found, and so a lower bound.")
     elif env.has_shifting_regret:

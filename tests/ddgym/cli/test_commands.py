@@ -115,6 +115,11 @@ def test_a_failing_agent_gives_a_non_zero_exit_after_the_report(tmp_path, capsys
         ("run DDKnapsack-v0 --agent fine.py:os", "is not a class"),
         ("run DDKnapsack-v0 --agent collections:Counter", "needs the method reset"),
         ("run DDKnapsack-v0 --agent typo.py:Mine", "(typo.py, line 9)"),
+        ("run DDKnapsack-v0 --agent script.py:Mine", "ended the program (script.py, line 2)"),
+        ("run DDKnapsack-v0 -horizon 5", "as in --horizon"),
+        ("run DDKnapsack-v0 \u2014horizon 5", "as in --horizon"),
+        ("run CartPole-v1", "CartPole-v1 is not one of ddgym's envs"),
+        ("run grid.toml", "use ddgym experiment grid.toml"),
         ("run DDKnapsack-v0 --n-item 5", "did you mean '--n-items'"),
         ("run DDKnapsack-v0 --seed 5", "did you mean '--seeds'"),
         ("run DDKnapsack-v0 --horizon 9 --seeds 1 2", "one value too many for --seeds"),
@@ -136,6 +141,7 @@ def test_a_failing_agent_gives_a_non_zero_exit_after_the_report(tmp_path, capsys
 )
 def test_a_mistake_gives_one_line_and_a_non_zero_exit(tmp_path, capsys, command, message):
     write_agent(tmp_path / "fine.py")
+    write_agent(tmp_path / "script.py", top="sys.exit(0)")
     write_agent(tmp_path / "typo.py", "return 1 +")
     assert main(command.split()) != 0
     out, errors = capsys.readouterr()

@@ -161,3 +161,8 @@ def test_growth_finds_the_exponent_and_keeps_seeds_paired():
     sizes, factors = [10, 100, 1000], np.array([1.0, 2.0, 5.0])
     assert stats.growth(sizes, [factors * size**0.5 for size in sizes]) == pytest.approx((0.5, 0.5, 0.5))
     assert math.isnan(stats.growth(sizes, [factors, -factors, factors]).value)
+
+
+def test_the_page_states_the_domain_that_was_played(folder):
+    lo, hi = ddgym.load(folder)[0].problem.domain
+    assert f"The domain is [{lo:g}, {hi:g}]." in (folder / "report.html").read_text("utf-8")
