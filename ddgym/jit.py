@@ -50,8 +50,10 @@ def lean_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    # In a clone, `import envs` finds these files under another name, and the cache would keep that name for everyone.
+    is_misnamed = function.__module__.startswith(("envs.", "agents."))
     try:
-        compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
+        compiled = numba.njit(cache=not is_misnamed, error_model="numpy", **options)(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache folder is writable.
         compiled = numba.njit(error_model="numpy", **options)(function)
         _notice.has_cache = False
