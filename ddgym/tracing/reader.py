@@ -3,7 +3,6 @@
 import json
 import re
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from ddgym.files import FileError, read_text
@@ -13,11 +12,15 @@ _JSON_START = re.compile(r'\s*(\{|\[\s*([\[\]{"\d-]|true|false|null))')
 _BLANKS = re.compile(r"\s*")
 
 
+class _NamedRow(tuple[Any, ...]):
+    """Unlike a namedtuple that is made for one file, this pickles, and takes any heading."""
+
+
 def read_plain(path: Path) -> list[Any]:
     """Each JSON value in the file is an instance. A table is one instance: the list of its rows.
 
-    Under a header a row has an attribute for each column, in lower case: "Due Date" gives `row.due_date`. Without one
-    it is a tuple. Whole numbers become ints, and a column with no numbers stays text.
+    A row is a tuple. Under a header it also has an attribute for each column, in lower case: "Due Date" gives
+    `row.due_date`. Whole numbers become ints, and a column with no numbers stays text.
     """
     text = read_text(path)
     return _json_values(path, text) if _JSON_START.match(text) else [_table(path, text)]
@@ -55,7 +58,13 @@ def _table(path: Path, text: str) -> list[Any]:
         if row.is_summary():
             raise row.error(f"the row {row.text(0)!r} looks like a summary of the others; remove or rename it")
     records = zip(*(_column(body, column, label) for column, label in enumerate(labels)), strict=True)
-    return [SimpleNamespace(**dict(zip(names, record, strict=True))) if names else record for record in records]
+    return [_named(record, names) if names else record for record in records]
+
+
+def _named(record: tuple[Any, ...], names: list[str]) -> _NamedRow:
+    row = _NamedRow(record)
+    vars(row).update(zip(names, record, strict=True))
+    return row
 
 
 def _names(header: Row) -> list[str]:

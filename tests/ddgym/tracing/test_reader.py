@@ -1,6 +1,6 @@
 import contextlib
 import gzip
-from types import SimpleNamespace
+import pickle
 
 import pytest
 from hypothesis import given
@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from ddgym import FileError
 from ddgym.tracing.reader import read_plain
 
-JOBS = [SimpleNamespace(name="a", weight=1.5, due_date=2), SimpleNamespace(name="b", weight=3, due_date=40)]
+JOBS = [("a", 1.5, 2), ("b", 3, 40)]
 
 
 def read(folder, content):
@@ -27,7 +27,13 @@ def read(folder, content):
     ],
 )
 def test_a_table_is_a_list_of_rows(tmp_path, content):
-    assert read(tmp_path, content) == [JOBS]
+    (jobs,) = pickle.loads(pickle.dumps(read(tmp_path, content)))
+    assert jobs == [(job.name, job.weight, job.due_date) for job in jobs] == JOBS
+
+
+def test_a_heading_may_be_the_name_of_a_tuples_method(tmp_path):
+    ((row,),) = read(tmp_path, "#,Count\n1,7")
+    assert (row.index, row.count) == (1, 7)
 
 
 def test_rows_without_a_header_are_tuples(tmp_path):
