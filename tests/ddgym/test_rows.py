@@ -97,6 +97,8 @@ def test_any_text_gives_numbers_or_a_file_error(text):
         ("#,size\n1,5", ["#", "1"]),
         ("item;size\n#2 pencil;5\n# a note; 2\nmap;1", ["item", "#2 pencil", "map"]),
         ("value,size\n#2,5\n3,1", ["value", "3"]),
+        ("#2 nodes, 1 edge\na b", ["a"]),
+        ("#2, 1\n1 2", ["1"]),
     ],
 )
 def test_a_hash_that_stands_for_number_starts_no_comment(text, names):
