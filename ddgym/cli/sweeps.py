@@ -106,10 +106,11 @@ def _report(folder: str | Path, rounds: bool) -> None:
 
     store = Store(folder)
     envs = reporting.read_summaries(store)
+    page = reporting.write_report(store, envs, rounds)  # First, since a pipe into `head` ends the command.
     for env in envs:
         print_table(tables.agent_table(env, is_brief=True))
     for trend in trends(envs):
         if trend.option == "horizon":
             print_table(tables.growth_table(trend))
     click.echo("Means over seeds with 95% intervals. Differences are paired by seed, and times are for one round.")
-    click.echo(f"Report: {reporting.write_report(store, envs, rounds)}, with figures and CSV files beside it.")
+    click.echo(f"Report: {page}, with figures and CSV files beside it.")

@@ -95,6 +95,16 @@ def test_a_failing_agent_gives_a_non_zero_exit_after_the_report(tmp_path, capsys
     assert "Traceback" in (tmp_path / "o" / "failures.txt").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("_without_figures")
+def test_the_report_is_written_even_if_the_table_cannot_be_printed(tmp_path, monkeypatch):
+    def closed_pipe(table):
+        raise OSError("the pipe is closed")
+
+    monkeypatch.setattr("ddgym.cli.terminal.print_table", closed_pipe)
+    assert main(["run", "ToyBump-v0", "--horizon", "5", "--agent", "fixed", "--out", "o"]) == 1
+    assert (tmp_path / "o" / "report.html").exists()
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
