@@ -59,18 +59,41 @@ def sample(keys: Floats, children: Nodes, state: np.ndarray, data: Floats, end: 
 
 
 @kernel
-def settle(children: Nodes, state: np.ndarray, data: Floats) -> np.ndarray:
-    """Apply every pending update, and return the inner nodes, parents first."""
-    nodes = inner_nodes(children, state)
-    for node in nodes:
-        _push(children, data, node)
-    return nodes
+def log_densities(keys: Floats, children: Nodes, state: np.ndarray, data: Floats, end: float) -> tuple[Floats, Floats]:
+    """The edges of all pieces, and layer 0's log-density on each.
+
+    Nothing is pushed down, since that would change how later sums round. A node on the stack carries instead the
+    log-factors by which its two layers count towards layer 0.
+    """
+    edges, densities = np.empty(state[CUTS] + 1), np.empty(state[CUTS])
+    edges[0], count = keys[0], 0
+    stack = [(state[ROOT], end, 0.0, NOTHING)]
+    while stack:
+        node, hi, own, other = stack.pop()
+        if node & 1:
+            mass = _log_add(own + data[node, 0], other + data[node, 1])
+            edges[count + 1], densities[count] = hi, mass - math.log(hi - edges[count])
+            count += 1
+            continue
+        if data.shape[1] == 2:
+            own += data[node, 1]
+        else:
+            own, other = (
+                _log_add(own + data[node, 2], other + data[node, 4]),
+                _log_add(own + data[node, 3], other + data[node, 5]),
+            )
+        left, right = children_of(children, node)
+        stack.append((right, hi, own, other))
+        stack.append((left, keys[node >> 1], own, other))
+    return edges, densities
 
 
 @kernel
 def temper(children: Nodes, state: np.ndarray, data: Floats, log_widths: Floats, power: float) -> None:
     """Raise layer 0's density to `power`, and renormalise it."""
-    nodes = settle(children, state, data)
+    nodes = inner_nodes(children, state)
+    for node in nodes:
+        _push(children, data, node)
     for cut in range(state[CUTS]):
         data[2 * cut + 1, 0] = log_widths[cut] + power * (data[2 * cut + 1, 0] - log_widths[cut])
     for position in range(len(nodes) - 1, -1, -1):

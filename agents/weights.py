@@ -60,20 +60,17 @@ class IntervalWeights:
         tree = self._tree
         return weight_tree.sample(tree.keys, tree.children, tree.state, tree.data, tree.domain[1], rng.random(2))
 
-    def log_density(self) -> Piecewise:
-        """The logarithm of the density. This visits every piece."""
+    def log_density(self) -> tuple[Floats, Floats]:
+        """The logarithm of the density, as (edges, values). This visits every piece."""
         tree = self._tree
-        cuts = int(tree.state[CUTS])
-        data = tree.data[: 2 * cuts].copy()  # Settling the tree itself would change how later sums round.
-        weight_tree.settle(tree.children, tree.state, data)
-        order = np.argsort(tree.keys[:cuts])
-        return Piecewise(np.append(tree.keys[order], tree.domain[1]), (data[1::2, 0] - self._log_widths())[order])
+        return weight_tree.log_densities(tree.keys, tree.children, tree.state, tree.data, tree.domain[1])
 
     def leader(self) -> Parameter:
         """The middle of the widest stretch with the highest density, up to rounding."""
-        density = self.log_density()
-        top = density.values.max()
-        return Piecewise(density.edges, density.values >= top - 1e-9).maximum().parameter
+        edges, values = self.log_density()
+        is_top = values >= values.max() - 1e-9
+        starts = np.flatnonzero(np.diff(is_top, prepend=~is_top[0]))
+        return Piecewise(np.append(edges[starts], edges[-1]), is_top[starts]).maximum().parameter
 
     def _log_widths(self) -> Floats:
         keys = self._tree.keys[: self._tree.state[CUTS]]

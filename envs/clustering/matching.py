@@ -16,9 +16,17 @@ def hamming_accuracy(clusters: ArrayLike, labels: ArrayLike) -> float:
     >>> hamming_accuracy([1, 1, 0, 0], [0, 0, 0, 1])
     0.75
     """
-    clusters, labels = np.asarray(clusters, dtype=np.int64), np.asarray(labels, dtype=np.int64)
-    size = int(max(clusters.max(), labels.max())) + 1
-    counts = np.bincount(clusters * size + labels, minlength=size * size).reshape(size, size)
+    return _matched(np.array(clusters, dtype=np.int64), np.array(labels, dtype=np.int64))
+
+
+@kernel
+def _matched(clusters: Ints, labels: Ints) -> float:
+    size = 1
+    for point in range(len(labels)):
+        size = max(size, clusters[point] + 1, labels[point] + 1)
+    counts = np.zeros((size, size), np.int64)
+    for point in range(len(labels)):
+        counts[clusters[point], labels[point]] += 1
     return best_matching(counts) / len(labels)
 
 

@@ -126,6 +126,6 @@ def test_weights_stay_finite_for_a_long_run_with_a_large_step(name):
         feedback = seen[t % 100][functions[t % 100].edges[1:-1].searchsorted(rho, side="right")]
         agent.update(feedback if agent.needs != "bandit" else ddgym.Feedback(rho, feedback.utility))
     weights = agent._hedge.weights
-    logs = weights.log_density().values if hasattr(weights, "log_density") else weights._logs
+    logs = weights.log_density()[1] if hasattr(weights, "log_density") else weights._logs
     assert np.isfinite(logs).all()
     assert 0 <= agent.recommend() <= 1

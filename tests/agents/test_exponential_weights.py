@@ -29,7 +29,7 @@ def tell(agent, function, rho=0.5):
 
 
 def density(agent, points=MIDDLES):
-    return np.exp(agent._hedge.weights.log_density()(points))
+    return np.exp(Piecewise(*agent._hedge.weights.log_density())(points))
 
 
 def normalised(weights):
