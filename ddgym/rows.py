@@ -53,6 +53,13 @@ class Row:
         """Whether a field is written as a number; "nan" and "inf" are."""
         return _to_float(self.text(index), self.decimal_mark) is not None
 
+    def name(self) -> str:
+        """The first field that is filled, without its case or punctuation."""
+        return column_key(next(filter(None, self.fields), ""))
+
+    def is_summary(self) -> bool:
+        return self.name() in _SUMMARIES
+
     def number(self, index: int, what: str, low: float = -math.inf) -> float:
         """A field as a finite number, at least `low`. `what` names it in errors, such as "the size"."""
         text = self.text(index)
