@@ -64,7 +64,7 @@ class Hedge:
 
     def update(self, edges: Any, gains: Floats) -> None:
         """Take in a round's gain on each piece, or at each point of a net."""
-        gains = gains - gains.max()
+        gains = gains - gains[gains.argmax()]  # Quicker than max() on short arrays.
         self._rounds += 1
         if self.rate == math.inf:
             self._take_first_step(edges, gains)

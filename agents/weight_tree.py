@@ -10,7 +10,7 @@ import numpy as np
 
 from ddgym.domain import Floats
 from ddgym.jit import kernel, lean_kernel
-from ddgym.treap import CUTS, ROOT, Nodes, children_of, close_top, inner_nodes, open_top
+from ddgym.treap import CUTS, ROOT, Nodes, children_of, close_top, inner_nodes, open_top, prefetch
 
 NOTHING = -math.inf
 
@@ -20,6 +20,7 @@ def multiply(
     keys: Floats, children: Nodes, state: np.ndarray, data: Floats, edges: Floats, log_factors: Floats
 ) -> Floats:
     """Scale layer 0 on each piece, renormalise it, and return each piece's earlier log-mass."""
+    prefetch(keys, children, state, data, edges)
     first_new = 2 * state[CUTS]
     opened, row, joints = open_top(keys, children, state, edges)
     for node, _, _ in opened:

@@ -133,9 +133,10 @@ class Piecewise:
         A piece that rises to its open end peaks at the last double before that end.
         """
         if self.is_step:
-            best = int(self._values.argmax())
-            tops = (self._values == self._values[best]).nonzero()[0]
-            return self._flat_top(best if len(tops) == 1 else self._widest(tops))
+            first, last = int(self._values.argmax()), len(self) - 1 - int(self._values[::-1].argmax())
+            if first == last:
+                return self._flat_top(first)
+            return self._flat_top(self._widest((self._values == self._values[first]).nonzero()[0]))
         lasts = np.append(np.nextafter(self._edges[1:-1], -np.inf), self._edges[-1])
         points, heights = self._peaks(self._edges[:-1], lasts)
         tops = ((heights == heights.max()) & ~self._values[:, 1:].any(axis=1)).nonzero()[0]
@@ -148,9 +149,9 @@ class Piecewise:
         return int(pieces[(self._edges[pieces + 1] - self._edges[pieces]).argmax()])
 
     def _flat_top(self, piece: int) -> Maximum:
-        lo, hi = self._edges[piece : piece + 2].tolist()
+        lo, hi = self._edges.item(piece), self._edges.item(piece + 1)
         middle = (lo + hi) / 2
-        return Maximum(middle if middle < hi else lo, self._values[piece].item(0), (lo, hi))
+        return Maximum(middle if middle < hi else lo, self._values.item(piece if self.is_step else 3 * piece), (lo, hi))
 
     def _peaks(self, lows: Floats, highs: Floats) -> tuple[Floats, Floats]:
         """The highest point of each curved piece within [lows, highs], and its height."""

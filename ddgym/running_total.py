@@ -12,7 +12,7 @@ import numpy as np
 from ddgym.domain import Floats, Interval
 from ddgym.jit import kernel, lean_kernel
 from ddgym.piecewise import Piecewise
-from ddgym.treap import CUTS, ROOT, Nodes, Treap, children_of, close_top, open_top
+from ddgym.treap import CUTS, ROOT, Nodes, Treap, children_of, close_top, open_top, prefetch
 
 TOP = 0  # The column of the bound; the coefficients follow it.
 
@@ -49,6 +49,7 @@ class RunningTotal:
 def _add(
     keys: Floats, children: Nodes, state: np.ndarray, data: Floats, edges: Floats, values: Floats, reciprocal: bool
 ) -> tuple[float, float]:
+    prefetch(keys, children, state, data, edges)
     first_new = 2 * state[CUTS]
     opened, row, joints = open_top(keys, children, state, edges)
     for node, lo, hi in opened:

@@ -51,6 +51,23 @@ def children_of(children: Nodes, node: int) -> tuple[int, int]:
 
 
 @kernel
+def prefetch(keys: Floats, children: Nodes, state: np.ndarray, data: Floats, edges: Floats) -> None:
+    """Walk to all `edges` in step, so that their cache misses overlap instead of queueing up in `open_top`."""
+    nodes = np.full(len(edges), state[ROOT])
+    touched, walking = 0.0, len(edges)
+    while walking:
+        walking = 0
+        for index in range(len(edges)):
+            node = nodes[index]
+            if not node & 1:
+                left, right = children_of(children, node)
+                touched += data[left, 0] + data[right, 0]
+                nodes[index] = children[node >> 1, int(edges[index] > keys[node >> 1])]
+                walking += 1
+    data[0, 0] = touched  # Node 0 does not exist. Without a use, the compiler would drop the reads.
+
+
+@kernel
 def open_top(
     keys: Floats, children: Nodes, state: np.ndarray, edges: Floats
 ) -> tuple[list[tuple[int, float, float]], list[tuple[int, int, float, float]], list[int]]:
