@@ -46,7 +46,8 @@ def samples(env_id: str, options: dict[str, int]) -> Iterator[tuple[float, ...]]
     for _ in range(MOST):
         rho = np.squeeze(rng.uniform(env.action_space.low, env.action_space.high)).tolist()
         drawing, instance = timed(stream.draw, rng)
-        plain, _ = timed(family.utility, instance, rho)
+        # The second of two, since the first also pays for cold caches and for the instance's random bits.
+        plain, _ = [timed(family.utility, instance, rho) for _ in range(2)][-1]
         exact, dual = timed(family.dual, instance) if family.dimension == 1 else timed(family.section, instance, rho, 0)
         yield drawing, plain, exact, len(dual)
 
