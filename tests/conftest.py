@@ -16,3 +16,8 @@ def data():
     if not folder.is_dir():
         pytest.skip("../shared/data is absent")
     return folder
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Keep bytes out of test names: gzip stamps them with the time, and parallel workers must agree on the names."""
+    return argname if isinstance(val, bytes) else None
