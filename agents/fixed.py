@@ -1,7 +1,7 @@
 """A fixed parameter: the baseline that a tuned heuristic replaces."""
 
 from ddgym.agent import Agent
-from ddgym.domain import Floats, Parameter, as_parameter, corners
+from ddgym.domain import Floats, Parameter, as_parameter, middle
 
 
 class Fixed(Agent):
@@ -11,8 +11,8 @@ class Fixed(Agent):
         self.parameter = parameter
 
     def start(self) -> None:
-        low, high = corners(self.problem.domain)
-        self._rho = as_parameter((low + high) / 2 if self.parameter is None else self.parameter, self.problem.domain)
+        domain = self.problem.domain
+        self._rho = middle(domain) if self.parameter is None else as_parameter(self.parameter, domain)
 
     def act(self, observation: Floats | None = None) -> Parameter:
         return self._rho

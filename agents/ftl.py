@@ -3,7 +3,7 @@
 import numpy as np
 
 from ddgym.agent import Agent
-from ddgym.domain import Floats, Parameter, sobol_net
+from ddgym.domain import Floats, Parameter, middle, sobol_net
 from ddgym.feedback import Feedback, FullFeedback, SurfaceFeedback
 from ddgym.running_total import RunningTotal
 
@@ -23,11 +23,10 @@ class FollowTheLeader(Agent):
     def start(self) -> None:
         if self.problem.dimension == 1:
             self._total = RunningTotal(self.problem.domain)
-            self._leader: Parameter = self._total.best_parameter
         else:
             self._net = sobol_net(self.problem.domain)
             self._net_totals = np.zeros(len(self._net))
-            self._leader = tuple((lo + hi) / 2 for lo, hi in self.problem.domain)
+        self._leader = middle(self.problem.domain)
 
     def act(self, observation: Floats | None = None) -> Parameter:
         return self._leader

@@ -5,7 +5,7 @@ import scipy.linalg  # noqa: F401 - loads SciPy's own BLAS, so that the controll
 from scipy.spatial.distance import cdist
 from threadpoolctl import ThreadpoolController
 
-from ddgym.domain import Domain, Floats, Parameter, corners, grid_net, sides, sobol_net
+from ddgym.domain import Domain, Floats, Parameter, corners, grid_net, middle, sides, sobol_net
 
 POINTS_ON_INTERVAL = 64
 POINTS_IN_BOX = 256
@@ -26,7 +26,7 @@ class Net:
         self._widths = high - low
         unit = (self.points - low) / self._widths
         self._distances = cdist(unit, unit) / np.sqrt(len(low))
-        self.middle = self.nearest((low + high) / 2)
+        self.middle = self.nearest(middle(domain))
 
     def __len__(self) -> int:
         return len(self.points)

@@ -1,7 +1,7 @@
 """Uniform play: the baseline that learns nothing."""
 
 from ddgym.agent import Agent
-from ddgym.domain import Floats, Parameter, as_parameter, corners, sides
+from ddgym.domain import Floats, Parameter, middle, sides
 
 
 class Uniform(Agent):
@@ -12,5 +12,4 @@ class Uniform(Agent):
         return point if len(point) > 1 else point[0]
 
     def recommend(self) -> Parameter:
-        low, high = corners(self.problem.domain)
-        return as_parameter((low + high) / 2, self.problem.domain)
+        return middle(self.problem.domain)

@@ -41,6 +41,11 @@ def corners(domain: Domain) -> tuple[Floats, Floats]:
     return low.copy(), high.copy()
 
 
+def middle(domain: Domain) -> Parameter:
+    point = tuple((lo + hi) / 2 for lo, hi in sides(domain))
+    return point if len(point) > 1 else point[0]
+
+
 def as_parameter(action: Any, domain: Domain) -> Parameter:
     """The point of `domain` that `action` means. A rounding error past a bound is clipped; more is refused."""
     if type(action) is float and type(domain[0]) is float and domain[0] <= action <= domain[1]:

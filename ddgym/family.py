@@ -94,8 +94,7 @@ class Family(ABC, Generic[Instance]):
             cells.append(self.reveal(instance, rho)[1])
             if cells[-1].domain[1] <= rho:
                 raise ValueError(f"{type(self).__name__} gave the cell {cells[-1].domain}, which lacks rho = {rho}")
-            if len(cells) > MAX_PIECES:
-                raise ValueError(f"the instance has more cells than the limit of {MAX_PIECES:,}; narrow the domain")
+            check_pieces(len(cells))
             rho = cells[-1].domain[1]
         edges = np.concatenate([[self.domain[0]], *(cell.edges[1:] for cell in cells)])
         all_flat = all(cell.is_step for cell in cells)
@@ -167,3 +166,9 @@ def check_family(family: Any) -> None:
         raise TypeError(f"expected a family, not its class: write {family.__name__}()")
     if not isinstance(family, Family):
         raise TypeError(f"expected a ddgym.Family, not {family!r}; ddgym.trace makes one from a function")
+
+
+def check_pieces(count: int) -> None:
+    """Stop a sweep that has passed the limit."""
+    if count > MAX_PIECES:
+        raise ValueError(f"the sweep of the dual has more pieces than the limit of {MAX_PIECES:,}; narrow the domain")

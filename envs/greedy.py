@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ddgym.domain import Domain, Floats, Interval, as_parameter
-from ddgym.family import MAX_PIECES, Family, Instance
+from ddgym.family import MAX_PIECES, Family, Instance, check_pieces
 from ddgym.piecewise import Piecewise
 
 from .scores import Integers
@@ -44,8 +44,7 @@ class GreedyFamily(Family[Instance]):
 
     def dual(self, instance: Instance) -> Piecewise:
         edges, values = self._kernels.dual(*self._arguments(instance), *self.domain, MAX_PIECES)
-        if len(values) > MAX_PIECES:
-            raise ValueError(f"the dual function has more pieces than the limit of {MAX_PIECES:,}; narrow the domain")
+        check_pieces(len(values))
         return Piecewise.unchecked(edges, values)
 
 

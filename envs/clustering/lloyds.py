@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ddgym.bounds import Bounds
 from ddgym.checks import instance_of, one_of, whole_number
 from ddgym.domain import Domain, Floats, Interval, as_parameter, sides
-from ddgym.family import MAX_PIECES, Family
+from ddgym.family import Family, check_pieces
 from ddgym.piecewise import Piecewise
 
 from .instance import ClusteringInstance, Ints, check_size
@@ -105,8 +105,7 @@ class AlphaLloyds(Family[ClusteringInstance]):
         for (_, end), seeds in points.seedings(self.domain, choices):
             edges.append(end)
             values.append(self._score(points, seeds))
-            if len(values) > MAX_PIECES:
-                raise ValueError(f"the instance has more cells than the limit of {MAX_PIECES:,}; narrow the domain")
+            check_pieces(len(values))
         return Piecewise(edges, values)
 
     def bounds(self, instance: ClusteringInstance) -> Bounds:

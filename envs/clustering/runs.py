@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ddgym.domain import Floats, Interval
-from ddgym.family import MAX_PIECES
+from ddgym.family import check_pieces
 from ddgym.jit import kernel
 from ddgym.piecewise import Piecewise
 
@@ -59,8 +59,7 @@ class Runs:
                 change = self._sliver(at)[1]
             at = min(change, end)
             edges.append(at)
-            if len(utilities) > MAX_PIECES:
-                raise ValueError(f"the instance has more cells than the limit of {MAX_PIECES:,}; narrow the domain")
+            check_pieces(len(utilities))
         return Piecewise(edges, utilities)
 
     def _stride(self, domain: Interval) -> float:
