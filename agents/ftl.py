@@ -6,6 +6,7 @@ from ddgym.agent import Agent
 from ddgym.domain import Floats, Parameter, middle, sobol_net
 from ddgym.feedback import Feedback, FullFeedback, SurfaceFeedback
 from ddgym.running_total import RunningTotal
+from ddgym.slivers import clear_of_edges
 
 
 class FollowTheLeader(Agent):
@@ -35,6 +36,8 @@ class FollowTheLeader(Agent):
         if isinstance(feedback, FullFeedback):
             self._total.add(feedback.function)
             self._leader = self._total.best_parameter
+            if feedback.has_rounded_edges:
+                self._leader = clear_of_edges(self._leader, self._total.best_piece, self.problem.domain)
         else:
             assert isinstance(feedback, SurfaceFeedback)
             self._net_totals += feedback.function(self._net)

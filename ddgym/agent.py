@@ -8,7 +8,8 @@ import numpy as np
 
 from ddgym.checks import as_utility_range, one_of, real_number, whole_number
 from ddgym.domain import Domain, Floats, Interval, Parameter, as_domain, as_parameter, sides
-from ddgym.feedback import MODES, Feedback, is_as_rich
+from ddgym.feedback import MODES, Feedback, SemiBanditFeedback, is_as_rich
+from ddgym.slivers import Aligner
 
 MAX_HORIZON = 10_000_000
 
@@ -55,12 +56,14 @@ class Agent(ABC):
 
     problem: Problem
     rng: np.random.Generator
+    _aligner: Aligner | None = None
 
     def reset(self, problem: Problem, seed: int | np.random.Generator | None = None) -> None:
         """Forget everything, and get ready for `problem`."""
         self._check_mode(problem.feedback)
         self.problem = problem
         self.rng = np.random.default_rng(seed)
+        self._aligner = None
         self.start()
 
     def start(self) -> None:  # noqa: B027 - optional on purpose
@@ -78,6 +81,10 @@ class Agent(ABC):
         if not math.isfinite(feedback.utility):
             raise ValueError(f"the utility must be finite, not {feedback.utility}")
         as_parameter(feedback.parameter, self.problem.domain)
+        if isinstance(feedback, SemiBanditFeedback) and feedback.has_rounded_edges:
+            # Else the learner settles on a sliver, which promises what no run earns.
+            self._aligner = self._aligner or Aligner(self.problem.domain)
+            feedback = self._aligner.feedback(feedback)
         self.learn(feedback)
 
     def learn(self, feedback: Feedback) -> None:  # noqa: B027 - optional on purpose

@@ -1,6 +1,7 @@
 """The best fixed parameter in hindsight, kept up to date round by round."""
 
 from array import array
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ class IntervalComparator:
 
         self._total = RunningTotal(family.domain)
         self._align = edge_aligner(family)
+        self._has_rounded_edges = family.has_rounded_edges
         self._recorder = Recorder()
         self._best_totals = array("d")
 
@@ -37,7 +39,7 @@ class IntervalComparator:
 
     def hindsight(self) -> tuple[Floats, History]:
         """The best total after each round, and the rounds' functions."""
-        return np.array(self._best_totals), self._recorder.history()
+        return np.array(self._best_totals), replace(self._recorder.history(), has_rounded_edges=self._has_rounded_edges)
 
 
 class BoxComparator:

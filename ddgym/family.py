@@ -149,10 +149,11 @@ class Family(ABC, Generic[Instance]):
             surface = function if isinstance(function, Surface) else Surface(self, instance)
             return SurfaceFeedback(rho, self._finite(self.utility(instance, rho), rho), surface)
         utility, cell_utility = self.reveal(instance, rho)
+        utility = self._finite(utility, rho)
         if mode == "semi-bandit":
-            return SemiBanditFeedback(rho, self._finite(utility, rho), cell_utility)
+            return SemiBanditFeedback(rho, utility, cell_utility, has_rounded_edges=self.has_rounded_edges)
         dual = function if isinstance(function, Piecewise) else self.dual(instance)
-        return FullFeedback(rho, self._finite(utility, rho), cell_utility, dual)
+        return FullFeedback(rho, utility, cell_utility, dual, has_rounded_edges=self.has_rounded_edges)
 
     def _finite(self, utility: float, rho: Parameter) -> float:
         if not math.isfinite(utility):

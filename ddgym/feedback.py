@@ -1,6 +1,6 @@
 """What an agent is told after a round. Each class holds only what its mode reveals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from ddgym.domain import Interval, Parameter
@@ -21,10 +21,11 @@ class Feedback:
 
 @dataclass(frozen=True)
 class SemiBanditFeedback(Feedback):
-    """Also the utility on the whole cell around the parameter."""
+    """Also the utility on the whole cell around the parameter. `has_rounded_edges` is the family's."""
 
     mode: ClassVar[str] = "semi-bandit"
     cell_utility: Piecewise
+    has_rounded_edges: bool = field(default=False, kw_only=True, repr=False)
 
     @property
     def cell(self) -> Interval:

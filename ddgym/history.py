@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ddgym.domain import Floats, Interval, Parameter
 from ddgym.piecewise import Piecewise, jumps_between
+from ddgym.slivers import clear_of_edges
 
 Integers = NDArray[np.int64]
 
@@ -27,6 +28,7 @@ class History:
     starts: Floats
     values: Floats
     reciprocal: bool = False
+    has_rounded_edges: bool = False
 
     @staticmethod
     def of(functions: Iterable[Piecewise]) -> "History":
@@ -56,7 +58,8 @@ class History:
 
     @property
     def best_parameter(self) -> Parameter:
-        return self.total.maximum().parameter
+        best = self.total.maximum().parameter
+        return clear_of_edges(best, self.total.piece(best).domain, self.domain) if self.has_rounded_edges else best
 
     def weighted_sum(self, weights: Floats | None) -> Piecewise:
         """The sum with a factor for each function, in O(P log P) for P pieces in all."""

@@ -164,6 +164,8 @@ def _encode(feedback: Any, problem: Problem) -> dict[str, Any]:
     call = {"update": as_parameter(feedback.parameter, problem.domain), "utility": float(feedback.utility)}
     if problem.feedback != "bandit":
         call["cell"] = _function_as_json(feedback.cell_utility)
+        if feedback.has_rounded_edges:
+            call["has_rounded_edges"] = True
     if problem.feedback == "full":
         if feedback.function.domain != problem.domain:
             raise ValueError(f"the dual function is on {feedback.function.domain}, but the tuner on {problem.domain}")
@@ -174,7 +176,8 @@ def _encode(feedback: Any, problem: Problem) -> dict[str, Any]:
 def _decode(call: dict[str, Any]) -> Feedback:
     parameter = tuple(call["update"]) if isinstance(call["update"], list) else call["update"]
     functions = [Piecewise(**call[key]) for key in ("cell", "function") if key in call]
-    return (Feedback, SemiBanditFeedback, FullFeedback)[len(functions)](parameter, call["utility"], *functions)
+    flags: dict[str, Any] = {"has_rounded_edges": True} if call.get("has_rounded_edges") else {}
+    return (Feedback, SemiBanditFeedback, FullFeedback)[len(functions)](parameter, call["utility"], *functions, **flags)
 
 
 def _function_as_json(function: Piecewise) -> dict[str, Any]:

@@ -25,6 +25,7 @@ class RunningTotal:
         self._reciprocal = False
         self.best_value = 0.0
         self.best_parameter = (domain[0] + domain[1]) / 2
+        self.best_piece = domain
 
     def add(self, function: Piecewise) -> None:
         tree = self._tree
@@ -34,7 +35,7 @@ class RunningTotal:
             tree.data = np.pad(tree.data, ((0, 0), (0, 2)))
             self._reciprocal = function.reciprocal
         tree.reserve(len(function))
-        self.best_parameter, self.best_value = _add(
+        self.best_parameter, self.best_value, self.best_piece = _add(
             tree.keys,
             tree.children,
             tree.state,
@@ -48,7 +49,7 @@ class RunningTotal:
 @kernel
 def _add(
     keys: Floats, children: Nodes, state: np.ndarray, data: Floats, edges: Floats, values: Floats, reciprocal: bool
-) -> tuple[float, float]:
+) -> tuple[float, float, Interval]:
     prefetch(keys, children, state, data, edges)
     first_new = 2 * state[CUTS]
     opened, row, joints = open_top(keys, children, state, edges)
@@ -69,7 +70,7 @@ def _add(
 @kernel
 def _maximum(
     keys: Floats, children: Nodes, state: np.ndarray, data: Floats, start: float, end: float, reciprocal: bool
-) -> tuple[float, float]:
+) -> tuple[float, float, Interval]:
     """Follow the highest bounds to a leaf, whose bound is exact, until that leaf tops every other bound."""
     while True:
         path = [0 for _ in range(0)]
@@ -86,7 +87,7 @@ def _maximum(
             _pull(children, data, path.pop())
         if not data[node, TOP] < data[state[ROOT], TOP]:
             c1, c2 = (data[node, 2], data[node, 3]) if data.shape[1] > 2 else (0.0, 0.0)
-            return _peak(c1, c2, lo, hi, end, reciprocal)[0], data[node, TOP]
+            return _peak(c1, c2, lo, hi, end, reciprocal)[0], data[node, TOP], (lo, hi)
 
 
 @lean_kernel

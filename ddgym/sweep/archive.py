@@ -80,12 +80,17 @@ def pack_stream(hindsight: Hindsight, overview: Arrays) -> tuple[str, bytes]:
     record = {
         "bounds": asdict(hindsight.bounds),
         "segments": hindsight.segments,
-        "axes": [{"domain": line.domain, "reciprocal": line.reciprocal} for line in lines],
+        "axes": [_axis_record(line) for line in lines],
     }
     digest = hashlib.sha256(_to_json(record).encode())
     for array in arrays.values():
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()[:24], _pack(record, arrays | {_OVERVIEW + name: overview[name] for name in overview})
+
+
+def _axis_record(line: History) -> Record:
+    rounded = {"has_rounded_edges": True} if line.has_rounded_edges else {}
+    return {"domain": line.domain, "reciprocal": line.reciprocal, **rounded}
 
 
 def read_record(path: Path, verify: bool = False) -> Record:
@@ -120,7 +125,8 @@ def read_hindsight(path: Path) -> Hindsight:
         lines = []
         for axis, line in enumerate(record["axes"]):
             offsets, starts, values = (file[f"{name}_{axis}"] for name in _HISTORY)
-            lines.append(History(tuple(line["domain"]), offsets, starts, values, line["reciprocal"]))
+            flags = line["reciprocal"], line.get("has_rounded_edges", False)
+            lines.append(History(tuple(line["domain"]), offsets, starts, values, *flags))
         history: History | BoxHistory = lines[0]
         if len(lines) > 1:
             history = BoxHistory(file["net"], file["totals"], tuple(file["best_parameter"].tolist()), tuple(lines))

@@ -17,6 +17,9 @@ def test_the_maximum_is_that_of_the_plain_sum_after_every_round(sequence):
         total.add(function)
         assert total.best_value == pytest.approx(History.of(sequence[:count]).total.maximum().value, abs=1e-9)
         assert sum(f(total.best_parameter) for f in sequence[:count]) == pytest.approx(total.best_value, abs=1e-9)
+        lo, hi = total.best_piece
+        assert lo <= total.best_parameter <= hi
+        assert not any(lo < edge < hi for f in sequence[:count] for edge in f.edges)
 
 
 def test_many_curved_rounds_keep_the_exact_maximum():

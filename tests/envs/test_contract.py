@@ -177,7 +177,9 @@ def test_a_mode_reveals_its_own_fields_and_no_more(env_id, mode):
     observation, reward, _, _, info = env.step(actions(env, 1)[0])
     dimension = FAMILIES[env_id].dimension
     extra = {"bandit": [], "semi-bandit": ["cell_utility"], "full": ["cell_utility", "function"][dimension > 1 :]}[mode]
-    assert list(vars(info["feedback"])) == ["parameter", "utility", *extra]
+    fields = dict(vars(info["feedback"]))
+    assert fields.pop("has_rounded_edges", False) == FAMILIES[env_id].has_rounded_edges  # Not about the instance.
+    assert list(fields) == ["parameter", "utility", *extra]
     assert set(info) <= {"feedback", "regret", "regret_is_lower_bound"}
     assert len(observation) == dimension + 1 + (2 * MODES.index(mode) if dimension == 1 else 0)
     assert type(reward) is float

@@ -21,6 +21,13 @@ class TargetEnv(AlgorithmEnv):
         super().__init__(toys.Target(), toys.target, **options)
 
 
+class TracedEnv(AlgorithmEnv):
+    def __init__(self, **options):
+        family = ddgym.trace(lambda bid, price: price if price * 1.1 <= bid else 0, (0, 1))
+        super().__init__(family, lambda rng: rng.random(), **options)
+
+
+gym.register("ToyTraced-v0", TracedEnv)
 gym.register("ToyBump-v0", BumpEnv)
 gym.register("ToyTarget-v0", TargetEnv)
 

@@ -17,7 +17,9 @@ from .helpers import BUMP, assert_same_results, stamps, sweep, write_agent
 SAMPLE = Path(__file__).with_name("format_1")
 
 
-@pytest.mark.parametrize("env_id", ["ToyBump-v0", "ToyTarget-v0", "DDShiftingKnapsack-v0", "DDAuction-v0"])
+@pytest.mark.parametrize(
+    "env_id", ["ToyBump-v0", "ToyTarget-v0", "ToyTraced-v0", "DDShiftingKnapsack-v0", "DDAuction-v0"]
+)
 def test_loaded_results_are_those_of_run(tmp_path, env_id):
     results = sweep({"horizon": 24, "seeds": [3, 7], "env": env_id, "agent": ["uniform", "exp3"]}, tmp_path)
     assert [(r.settings["agent"], r.settings["seed"]) for r in results] == [
