@@ -248,3 +248,13 @@ def test_a_family_takes_the_parameters_that_its_env_takes(env_id, method):
             call(instance, rho)
     with pytest.raises(ValueError, match="Instance, not the type list"):
         call([1, 2], 0.5)
+
+
+# An auction has three pieces, and the limits on vertices and letters bound those of max-cut and alignment.
+@pytest.mark.parametrize("problem", ["Knapsack", "MWIS", "Clustering", "PowerLinkage", "Lloyds", "Branching"])
+def test_a_sweep_stops_at_the_limit_on_pieces(problem, monkeypatch):
+    family, sample = FAMILIES[f"DD{problem}-v0"], instances(f"DD{problem}-v0")
+    largest = max(sample, key=lambda instance: len(family.dual(instance)))
+    monkeypatch.setattr("ddgym.family.MAX_PIECES", 1)
+    with pytest.raises(ValueError, match="more pieces than the limit of 1;"):
+        family.dual(largest)
