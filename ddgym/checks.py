@@ -91,3 +91,9 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f'in the clone, run pip install ".[{extra}]"',
             name=module,
         ) from error
+
+
+def is_within(seen: Interval, given: Interval) -> bool:
+    """Whether the utilities `seen` lie in the range `given`, up to rounding."""
+    slack = 1e-9 * max(map(abs, given))
+    return given[0] - slack <= seen[0] and seen[1] <= given[1] + slack

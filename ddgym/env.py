@@ -3,13 +3,14 @@
 import copy
 import dataclasses
 import math
+import warnings
 from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
 
 from ddgym.agent import MAX_HORIZON, Problem
-from ddgym.checks import flag, one_of, whole_number
+from ddgym.checks import flag, is_within, one_of, whole_number
 from ddgym.domain import Domain, Floats, Interval, as_parameter, corners
 from ddgym.episode import Episode, Round
 from ddgym.family import Family, check_family
@@ -95,6 +96,7 @@ class AlgorithmEnv(gym.Env[Floats, Any]):
     def _rewind(self) -> None:
         self._played = 0
         self._earned = 0.0
+        self._range_to_watch = self.problem.utility_range
         self._last: tuple[Round, Feedback] | None = None
 
     def refuse_unused(self, reason: str, **options: Any) -> None:
@@ -127,6 +129,7 @@ class AlgorithmEnv(gym.Env[Floats, Any]):
         feedback = self.family.feedback(current.instance, rho, problem.feedback, function)
         best_total = episode.best_total(self._played)
         observation = self._observe(feedback, self._played + 1)
+        self._watch_range(feedback.utility)
         # Nothing below can fail, so a step that raises has not used up its round.
         self._played += 1
         self._earned += feedback.utility
@@ -139,6 +142,14 @@ class AlgorithmEnv(gym.Env[Floats, Any]):
             if problem.approximation:
                 info["regret_is_approximate"] = True
         return observation, feedback.utility, False, self._played == problem.horizon, info
+
+    def _watch_range(self, utility: float) -> None:
+        """Warn once an episode. Play goes on, since rewards and regret do not rest on the range."""
+        given = self._range_to_watch
+        if given and not given[0] <= utility <= given[1] and not is_within((utility, utility), given):
+            self._range_to_watch = None
+            side = "below" if utility < given[0] else "above"  # Not the value, so that a sweep shows the warning once.
+            warnings.warn(f"a reward is {side} the utility_range {given}, so regret bounds do not hold", stacklevel=3)
 
     def observation(self) -> Floats:
         """The observation that the last `reset` or `step` returned."""

@@ -8,14 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddgym.checks import as_utility_range, positive_number, real_number, whole_number
+from ddgym.checks import as_utility_range, is_within, positive_number, real_number, whole_number
 from ddgym.domain import Interval
 from ddgym.history import History
 from ddgym.piecewise import Piecewise
 
 SIGN_DRAWS = 20
-
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -147,8 +145,7 @@ def seen_range(duals: list[Piecewise]) -> Interval:
 
 
 def check_range(seen: Interval, given: Interval) -> None:
-    slack = _ROUNDING * max(map(abs, given))
-    if seen[0] < given[0] - slack or seen[1] > given[1] + slack:
+    if not is_within(seen, given):
         raise ValueError(f"the utilities run from {seen[0]:g} to {seen[1]:g}, outside the utility_range {given}")
 
 

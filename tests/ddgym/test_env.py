@@ -178,3 +178,12 @@ def test_a_utility_that_is_not_finite_anywhere_on_the_net_is_refused(monkeypatch
 def test_a_slip_is_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_a_reward_outside_the_given_range_is_paid_in_full_with_one_warning_an_episode():
+    env = started([Piecewise([0, 0.5, 1], [0.1 + 0.2, 5])], utility_range=(0, 0.3))
+    for seed in range(2):
+        env.reset(seed=seed)
+        with pytest.warns(UserWarning, match=r"reward is above the utility_range \(0.0, 0.3\)") as caught:
+            rewards = [env.step(rho)[1] for rho in (0.2, 0.7, 0.7)]  # The first is outside by rounding alone.
+        assert (rewards, len(caught)) == ([0.1 + 0.2, 5, 5], 1)
