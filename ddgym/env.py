@@ -146,6 +146,7 @@ class AlgorithmEnv(gym.Env[Floats, Any]):
     def _watch_range(self, utility: float) -> None:
         """Warn once an episode. Play goes on, since rewards and regret do not rest on the range."""
         given = self._range_to_watch
+        # The plain comparison spares nearly every round the call.
         if given and not given[0] <= utility <= given[1] and not is_within((utility, utility), given):
             self._range_to_watch = None
             side = "below" if utility < given[0] else "above"  # Not the value, so that a sweep shows the warning once.

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ddgym.domain import Floats, Interval
+from ddgym.domain import Floats, Interval, middle
 from ddgym.jit import kernel, lean_kernel
 from ddgym.piecewise import Piecewise
 from ddgym.treap import CUTS, ROOT, Nodes, Treap, children_of, close_top, open_top, prefetch
@@ -24,7 +24,7 @@ class RunningTotal:
         self._tree = Treap(domain, columns=2)
         self._reciprocal = False
         self.best_value = 0.0
-        self.best_parameter = (domain[0] + domain[1]) / 2
+        self.best_parameter = middle(domain)
         self.best_piece = domain
 
     def add(self, function: Piecewise) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ddgym import Agent, Feedback
 from ddgym.checks import import_extra, positive_number, real_number, whole_number
-from ddgym.domain import Floats, Parameter, as_parameter, corners, grid_net, sides
+from ddgym.domain import Floats, Parameter, corners, grid_net, middle, sides
 
 
 class Peer(Agent):
@@ -51,8 +51,7 @@ class Peer(Agent):
             self.tell((feedback.utility - self._lowest) / self._span)
 
     def recommend(self) -> Parameter:
-        middle = as_parameter(np.mean(corners(self.problem.domain), axis=0), self.problem.domain)
-        return max(self._plays, key=self._plays.__getitem__, default=middle)
+        return max(self._plays, key=self._plays.__getitem__, default=middle(self.problem.domain))
 
     def seed(self) -> int:
         return int(self.rng.integers(2**32))

@@ -12,7 +12,7 @@ import numpy as np
 from timing import print_table
 
 import ddgym
-from ddgym.domain import sobol_net
+from ddgym.domain import middle, sobol_net
 from ddgym.envs import AffineAlignment, AlignmentInstance, GlobalAlignment
 from ddgym.history import History
 from ddgym.runner import run_together
@@ -47,7 +47,7 @@ def tuned() -> Iterator[list[object]]:
         share = np.mean([AFFINE.utility(instance, tuple(point)) for instance in held_out])
         return [label, *(f"{value:.2f}" for value in point), f"{share:.3f}"]
 
-    for held, start in (("0", [0.0, 0.0]), ("its middle", np.mean(AFFINE.domain, axis=1))):
+    for held, start in (("0", [0.0, 0.0]), ("its middle", middle(AFFINE.domain))):
         for axis, name in enumerate(("opening", "extension")):
             point = list(start)
             point[axis] = History.of(AFFINE.section(instance, start, axis) for instance in training).best_parameter
